@@ -1,0 +1,72 @@
+"""Checks of users' arguments. Each error says what was given, what was expected and what to do."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that does not exist, with the nearest ones that do."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=3, cutoff=0.5)
+    message = f"Unknown {kind} {name!r}."
+    if nearest:
+        message += f" Did you mean {' or '.join(map(repr, nearest))}?"
+    if len(names) <= 20 or not nearest:
+        message += f" Choose from: {', '.join(names) or '(there are none)'}."
+    return message
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse `value` unless it is among `choices`."""
+    names = list(choices)
+    if not isinstance(value, str) or value not in names:
+        raise ValueError(unknown_name(name, value, names))
+
+
+def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
+    """`value` as an int. A float such as 1e5 is accepted when it is whole."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, got {value!r}.")
+    number: Any = value
+    if not math.isfinite(number) or number != int(number):
+        raise ValueError(f"{name} must be a whole number, got {value!r}.")
+    if not minimum <= number <= maximum:
+        raise ValueError(f"{name} must be {_range_text(minimum, maximum)}, got {value!r}.")
+    return int(number)
+
+
+def real_number(name: str, value: Any, minimum: float = -math.inf, maximum: float = math.inf) -> float:
+    """`value` as a finite float within the given range."""
+    array = np.asarray(value)
+    if array.ndim or array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be one number, got {value!r}.")
+    if not (np.isfinite(array) and minimum <= array <= maximum):
+        raise ValueError(f"{name} must be finite and {_range_text(minimum, maximum)}, got {value!r}.")
+    return float(array)
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """A float64 copy of `value`."""
+    try:
+        return np.array(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a rectangular array of numbers: {error}") from None
+
+
+def flags(name: str, value: Any, size: int, per: str) -> tuple[bool, ...]:
+    """One bool for all, or one for each of `size` things, as a tuple of `size` bools."""
+    array = np.asarray(value)
+    if array.dtype != bool:
+        raise TypeError(f"{name} must be True, False, or one of those per {per}; got {value!r}.")
+    if array.shape not in ((), (size,)):
+        raise ValueError(f"{name} has {array.size} entries, but needs one per {per}: {size}.")
+    return tuple(np.broadcast_to(array, (size,)).tolist())
+
+
+def _range_text(minimum: float, maximum: float) -> str:
+    return f"at least {minimum}" if maximum == math.inf else f"between {minimum} and {maximum}"

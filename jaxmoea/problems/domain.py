@@ -1,0 +1,101 @@
+"""What is known of a problem without calling it: its variables, objectives and constraints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxmoea._checks import flags, real_array, whole_number
+
+# Above this, float32 cannot hold every whole number.
+_LARGEST_INTEGER = 2**24
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A problem's description in plain values, so that it can be compared, hashed and stored."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    integer: tuple[bool, ...]
+    categorical: tuple[bool, ...]
+    maximize: tuple[bool, ...]
+    n_con: int
+    noisy: bool
+    variable_names: tuple[str, ...]
+    objective_names: tuple[str, ...]
+
+
+def describe(
+    lower: Any,
+    upper: Any,
+    *,
+    n_obj: int,
+    n_con: int,
+    maximize: Any,
+    integer: Any,
+    categorical: Any,
+    noisy: bool,
+    variable_names: Sequence[str] | None,
+    objective_names: Sequence[str] | None,
+) -> Domain:
+    """Check a user's description of a problem. A categorical variable counts as an integer too."""
+    lower, upper = checked_bounds(lower, upper)
+    n_obj = whole_number("The number of objectives (n_obj)", n_obj, minimum=2)
+    categorical = flags("categorical", categorical, len(lower), "variable")
+    whole = np.logical_or(flags("integer", integer, len(lower), "variable"), categorical)
+    for index in np.flatnonzero(whole):
+        low, high = lower[index], upper[index]
+        if np.ceil(low) > np.floor(high):
+            raise ValueError(f"Variable {index} is an integer, but [{low}, {high}] holds no whole number.")
+        if max(-low, high) > _LARGEST_INTEGER:
+            raise ValueError(
+                f"Integer variable {index} has bounds [{low}, {high}], beyond +-{_LARGEST_INTEGER}. "
+                "Shift or rescale it, or make it a real variable."
+            )
+    variables = _names("variable_names", variable_names, len(lower), "x")
+    objectives = _names("objective_names", objective_names, n_obj, "f")
+    if shared := set(variables) & set(objectives):
+        raise ValueError(f"{sorted(shared)} would name both a variable and an objective. Rename one.")
+    return Domain(
+        lower=tuple(np.where(whole, np.ceil(lower), lower).tolist()),
+        upper=tuple(np.where(whole, np.floor(upper), upper).tolist()),
+        integer=tuple(whole.tolist()),
+        categorical=categorical,
+        maximize=flags("maximize", maximize, n_obj, "objective"),
+        n_con=whole_number("n_con", n_con, minimum=0),
+        noisy=bool(noisy),
+        variable_names=variables,
+        objective_names=objectives,
+    )
+
+
+def checked_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Both bounds as `(n_var,)` float64 arrays. A single number stands for every variable."""
+    lower, upper = real_array("lower", lower), real_array("upper", upper)
+    sizes = {bound.size for bound in (lower, upper) if bound.ndim}
+    if max(lower.ndim, upper.ndim) > 1 or len(sizes) > 1 or 0 in sizes:
+        raise ValueError(
+            f"lower and upper must hold one number per variable; got shapes {lower.shape} and {upper.shape}."
+        )
+    lower, upper = np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper))
+    for index, (low, high) in enumerate(zip(lower, upper, strict=True)):
+        if not (np.isfinite(low) and np.isfinite(high)):
+            raise ValueError(
+                f"Variable {index} has bounds [{low}, {high}]. The search needs finite bounds: "
+                "give the widest values that make sense."
+            )
+        if low > high:
+            raise ValueError(f"Variable {index} has lower = {low} above upper = {high}. Swap them.")
+    return lower, upper
+
+
+def _names(argument: str, names: Sequence[str] | None, size: int, prefix: str) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"{prefix}{number}" for number in range(1, size + 1))
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"{argument} must be a list of strings, got {names!r}.")
+    if len(names) != size or len(set(names)) != size:
+        raise ValueError(f"{argument} must be {size} different names, got {list(names)}.")
+    return tuple(names)

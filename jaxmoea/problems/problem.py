@@ -1,0 +1,172 @@
+"""`Problem`: functions of one point, and the box to search."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea._checks import real_number
+from jaxmoea.problems.domain import Domain, checked_bounds, describe
+
+_TRACER_ERRORS = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+    jax.errors.NonConcreteBooleanIndexError,
+)
+
+
+class Problem:
+    """A multi-objective problem whose functions JAX can trace.
+
+    Each function takes one point `x` of shape `(n_var,)`; then `params`, if the problem has them; then a
+    JAX random key, if it is noisy. A point with a NaN or infinite value counts as failed and ranks last.
+
+    Args:
+        objectives: Returns the `n_obj >= 2` objective values.
+        lower: The smallest value of each variable.
+        upper: The largest value of each variable. Where it equals `lower`, the variable is fixed.
+        constraints: Returns values that are all `<= 0` at a feasible point.
+        equalities: Returns values `h` that should be 0. They follow the constraints as `|h| - tolerance`.
+        tolerance: How far from 0 an equality may be.
+        params: Any pytree of numbers. `run_batch(instances=...)` runs many values of it at once.
+        maximize: Whether to maximise: one bool, or one per objective.
+        integer: Whether values are whole: one bool, or one per variable. Bounds 0 and 1 make a binary.
+        categorical: Like `integer`, for whole numbers that are codes with no order.
+        noisy: Whether the functions take a random key.
+        variable_names: Names for tables and plots.
+        objective_names: Names for tables and plots.
+        name: The problem's name in summaries; by default, that of `objectives`.
+    """
+
+    _domain: Domain
+
+    def __init__(
+        self,
+        objectives: Callable[..., Any],
+        lower: Any,
+        upper: Any,
+        *,
+        constraints: Callable[..., Any] | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
+        params: Any = None,
+        maximize: bool | Sequence[bool] = False,
+        integer: bool | Sequence[bool] = False,
+        categorical: bool | Sequence[bool] = False,
+        noisy: bool = False,
+        variable_names: Sequence[str] | None = None,
+        objective_names: Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.name = name or str(getattr(objectives, "__name__", "problem"))
+        self.params = params
+        self._functions = {"objectives": objectives, "constraints": constraints, "equalities": equalities}
+        self._tolerance = real_number("tolerance", tolerance, minimum=0)
+        n_var = len(checked_bounds(lower, upper)[0])
+        sizes = {role: self._output_size(role, n_var, noisy) for role in self._functions}
+        self._domain = describe(
+            lower,
+            upper,
+            n_obj=sizes["objectives"],
+            n_con=sizes["constraints"] + sizes["equalities"],
+            maximize=maximize,
+            integer=integer,
+            categorical=categorical,
+            noisy=noisy,
+            variable_names=variable_names,
+            objective_names=objective_names,
+        )
+
+    @property
+    def n_var(self) -> int:
+        """The number of variables."""
+        return len(self._domain.lower)
+
+    @property
+    def n_obj(self) -> int:
+        """The number of objectives."""
+        return len(self._domain.maximize)
+
+    @property
+    def n_con(self) -> int:
+        """The number of constraints, equalities included."""
+        return self._domain.n_con
+
+    @property
+    def lower(self) -> np.ndarray:
+        """The lower bounds, `(n_var,)`."""
+        return np.array(self._domain.lower)
+
+    @property
+    def upper(self) -> np.ndarray:
+        """The upper bounds, `(n_var,)`."""
+        return np.array(self._domain.upper)
+
+    @property
+    def maximize(self) -> tuple[bool, ...]:
+        """Whether each objective is maximised."""
+        return self._domain.maximize
+
+    def evaluate(self, x: Any, *, params: Any = None, key: jax.Array | None = None) -> tuple[Any, Any]:
+        """Objectives `(points, n_obj)` and constraints `(points, n_con)` of `x`, `(points, n_var)`.
+
+        `params` replaces the problem's own. A noisy problem needs a `key`.
+        """
+        x = jnp.asarray(x, dtype=float)
+        self._check_points(x)
+        if self._domain.noisy and key is None:
+            raise ValueError("This problem is noisy: pass a key, such as key=jax.random.key(0).")
+        params = self.params if params is None else params
+        keys = jax.random.split(key, len(x)) if self._domain.noisy and key is not None else None
+
+        def at_point(point: jax.Array, point_key: jax.Array | None) -> tuple[jax.Array, jax.Array]:
+            f, g, h = (self._call(role, point, params, point_key).reshape(-1) for role in self._functions)
+            return f, jnp.concatenate([g, jnp.abs(h) - self._tolerance])
+
+        return jax.vmap(at_point)(x, keys)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj}, n_con={self.n_con})"
+
+    def _check_points(self, x: Any) -> None:
+        if x.ndim != 2 or x.shape[1] != self.n_var:
+            raise ValueError(f"x must have shape (points, {self.n_var}), got {x.shape}.")
+
+    def _call(self, role: str, x: jax.Array, params: Any, key: jax.Array | None) -> jax.Array:
+        function = self._functions[role]
+        if function is None:
+            return jnp.zeros(0, x.dtype)
+        values = function(x, *(extra for extra in (params, key) if extra is not None))
+        if values is None:
+            raise TypeError(f"The {role} function returned None. It must return its values.")
+        return jnp.asarray(values, dtype=x.dtype)
+
+    def _output_size(self, role: str, n_var: int, noisy: bool) -> int:
+        function = self._functions[role]
+        if not callable(function) and (function is not None or role == "objectives"):
+            raise TypeError(f"{role} must be one function that returns all the values, got {function!r}.")
+
+        def trace(x: jax.Array, params: Any) -> jax.Array:
+            return self._call(role, x, params, jax.random.key(0) if noisy else None)
+
+        try:
+            shape = jax.eval_shape(
+                trace, jax.ShapeDtypeStruct((n_var,), jnp.result_type(float)), self.params
+            ).shape
+        except _TRACER_ERRORS as error:
+            raise TypeError(
+                f"JAX cannot trace the {role} function: it needs the value of x while it is being compiled. "
+                "Use jax.numpy in place of numpy or math, and jnp.where in place of if. "
+                "Or keep the function as it is, and pass it to Problem.from_python."
+            ) from error
+        if role == "objectives" and (len(shape) != 1 or shape[0] < 2):
+            raise ValueError(
+                f"The objectives function returned shape {shape}. It takes one point, and must return "
+                "a vector of two or more values, such as jnp.array([cost, weight])."
+            )
+        if len(shape) > 1:
+            raise ValueError(f"The {role} function returned shape {shape}. It must return a flat vector.")
+        return int(np.prod(shape))
