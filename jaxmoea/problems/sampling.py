@@ -1,0 +1,54 @@
+"""Deterministic ways to place at most `n` points on a front, in NumPy float64."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jaxmoea.kernels.lattice import largest_lattice
+
+Curve = Callable[[np.ndarray], Sequence[np.ndarray]]
+Pieces = Sequence[tuple[float, float]]
+
+
+def sphere_lattice(n_obj: int, n: int) -> np.ndarray:
+    """The largest simplex lattice of at most `n` points, projected onto the unit sphere."""
+    points = largest_lattice(n_obj, n)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def cube_points(dimension: int, n: int) -> np.ndarray:
+    """The largest grid on `[0, 1]^dimension`, or `n` scattered points if that has under half as many."""
+    side = int(n ** (1 / dimension) + 1e-9)
+    if 2 * side**dimension < n:
+        return np.random.default_rng(0).random((n, dimension))
+    return np.indices((side,) * dimension).reshape(dimension, -1).T / max(side - 1, 1)
+
+
+def onto_pieces(share: np.ndarray, pieces: Pieces) -> np.ndarray:
+    """Map `[0, 1]` evenly onto a rising sequence of intervals."""
+    starts, ends = np.transpose(pieces)
+    covered = np.cumsum(ends - starts)
+    length = share * covered[-1]
+    piece = np.searchsorted(covered, length)
+    return np.maximum(ends[piece] - (covered[piece] - length), starts[piece])
+
+
+def along_curve(curve: Curve, n: int, low: float = 0.0, high: float = 1.0) -> np.ndarray:
+    """`n` points of a curve, even in its parameter."""
+    return np.column_stack(curve(np.linspace(low, high, n)))
+
+
+def along_broken_curve(curve: Curve, n: int, low: float = 0.0, high: float = 1.0) -> np.ndarray:
+    """`n` points, even in the parameter, of the non-dominated parts of a curve whose f1 rises."""
+    points = along_curve(curve, max(200_000, 20 * n) + 1, low, high)
+    return evenly_chosen(points[sets_new_low(points[:, 1])], n)
+
+
+def sets_new_low(values: np.ndarray) -> np.ndarray:
+    """Which values lie below all those before them."""
+    return np.diff(np.minimum.accumulate(values), prepend=np.inf) < 0
+
+
+def evenly_chosen(points: np.ndarray, n: int) -> np.ndarray:
+    """At most `n` rows, evenly spaced from the first to the last."""
+    return points[np.linspace(0, len(points) - 1, min(n, len(points))).round().astype(int)]
