@@ -1,51 +1,90 @@
-"""An estimate of the hypervolume that works under `jit` and `vmap`."""
+"""An estimate of the hypervolume that works under `jit` and `vmap`.
+
+Seen from the reference point, the dominated region is a union of boxes that share a corner. A ray from that
+corner which stays inside for a length `s` stands for a thin cone of volume proportional to `s ** m` (Deng and
+Zhang, "Approximating Hypervolume and Hypervolume Contributions Using Polar Coordinate").
+
+Evenly spread rays suit a front that fills most of its bounding box, but miss the thin spikes that make up an
+inverted front of many objectives. So half the rays aim at the bounding box, and half at the points' own boxes
+in proportion to their volumes. They are weighted by the density of that mixture, with the known volume of the
+bounding box as a control variate (Owen and Zhou, "Safe and Effective Importance Sampling").
+"""
 
 import functools
+import itertools
 import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-_RAYS_AT_ONCE = 256
+_PAIRS_AT_ONCE = 128
 
 
 def sampled_hypervolume(
-    f: jax.Array, valid: jax.Array, lower: jax.Array, ref: jax.Array, n_samples: int
+    f: jax.Array, valid: jax.Array, lower: jax.Array | float, ref: jax.Array | float, n_samples: int
 ) -> jax.Array:
     """Estimate the volume between `lower` and `ref` that the valid points dominate.
 
-    Rays leave `ref` for evenly spread points on the far faces of the box. If a ray stays dominated for a share
-    `s` of its length, so does a share `s ** m` of the thin cone around it.
+    Normalise many objectives first: their volume easily leaves the range of float32.
 
     Args:
         f: Minimised objectives, `(points, m)`.
         valid: `(points,)`, the points that count.
-        lower: `(m,)` or one number, a corner at or below every point; the tighter, the more accurate.
+        lower: `(m,)` or one number. Volume below it is left out; it may be `-inf`.
         ref: `(m,)` or one number, the reference point.
-        n_samples: The number of rays; static. They are the same in every call.
+        n_samples: The number of rays; static. The same arguments always give the same estimate.
     """
     f = jnp.asarray(f, dtype=float)
-    m = f.shape[1]
-    extent = jnp.broadcast_to(jnp.maximum(ref - lower, 0), (m,)).astype(f.dtype)
-    counts = valid & jnp.all(f < ref, axis=1)
-    sides = jnp.where(counts, jnp.minimum((ref - f) / extent, 1).T, 0).astype(f.dtype)
-
-    def share(start: jax.Array) -> jax.Array:
-        slowness = 1 / _rays(start + jnp.arange(_RAYS_AT_ONCE, dtype=jnp.uint32), m, f.dtype)
-        slowness = jax.lax.optimization_barrier(slowness)
-        reach = functools.reduce(jnp.minimum, (sides[k, :, None] * slowness[k] for k in range(m)))
-        return jnp.mean(jnp.max(reach, axis=0, initial=0) ** m)
-
-    starts = _RAYS_AT_ONCE * jnp.arange(math.ceil(n_samples / _RAYS_AT_ONCE), dtype=jnp.uint32)
-    return jnp.mean(jax.lax.map(share, starts)) * jnp.prod(extent)
+    sides = jnp.asarray(ref - jnp.maximum(f, lower), f.dtype)
+    counts = valid & jnp.all((sides > 0) & jnp.isfinite(sides), axis=1)
+    sides = jnp.where(counts[:, None], sides, 0)
+    return jnp.sum(jnp.prod(sides, axis=1)) * union_share(sides, n_samples)
 
 
-def _rays(index: jax.Array, m: int, dtype: jnp.dtype) -> jax.Array:
-    """Points `(m, rays)` on the faces of the unit cube where one coordinate is 1: Roberts's R sequence."""
-    root = 2.0
-    for _ in range(60):
-        root = (1 + root) ** (1 / (m + 1))
-    steps = (root ** -np.arange(1.0, m + 1) * 2**32).astype(np.uint32)
-    inside = (((steps[:, None] * (index // m + 1)) >> 9).astype(dtype) + 0.5) / 2**23
-    return jnp.where(np.arange(m, dtype=np.uint32)[:, None] == index % m, 1, inside)
+def union_share(sides: jax.Array, n_samples: int, shift: jax.Array | None = None) -> jax.Array:
+    """Estimate the volume of a union of boxes with a common corner, as a share of their summed volumes.
+
+    Args:
+        sides: `(boxes, m)`, positive, or zeros for a slot that holds no box.
+        n_samples: The number of rays; static.
+        shift: `(m,)` uint32. Random ones give independent estimates.
+    """
+    n_boxes, m = sides.shape
+    if n_boxes == 0:
+        return jnp.zeros((), sides.dtype)
+    tiny = jnp.finfo(sides.dtype).tiny
+    sides = (sides / jnp.maximum(jnp.max(sides, axis=0), tiny)).T
+    log_volumes = jnp.sum(jnp.log(jnp.maximum(sides, tiny)), axis=0)
+    total = jnp.sum(jnp.exp(log_volumes))
+    cumulative = jnp.cumsum(jnp.exp(log_volumes - jnp.max(log_volumes)))
+    n_pairs = _PAIRS_AT_ONCE * math.ceil(n_samples / (2 * _PAIRS_AT_ONCE))
+
+    def moments(index: jax.Array) -> jax.Array:
+        position = (index.astype(sides.dtype) + 0.5) / n_pairs * cumulative[-1]
+        box = jnp.searchsorted(cumulative, position, method="compare_all")
+        in_cube = _kronecker(index, m, shift, sides.dtype)
+        rays = jnp.maximum(jnp.hstack([in_cube, in_cube * sides[:, box]]), tiny)
+        slowness = jax.lax.optimization_barrier(jnp.max(rays, axis=0) / rays)
+        cones = functools.reduce(jnp.minimum, (sides[k, :, None] * slowness[k] for k in range(m))) ** m
+        density = jnp.maximum(total + jnp.sum(cones, axis=0), tiny)
+        union = jnp.sum((jnp.max(cones, axis=0) / density).reshape(2, -1), axis=0)
+        control = jnp.sum((total / density).reshape(2, -1), axis=0) - 1
+        return jnp.mean(jnp.stack([union, control, union * control, control**2]), axis=1)
+
+    blocks = jnp.arange(n_pairs, dtype=jnp.uint32).reshape(-1, _PAIRS_AT_ONCE)
+    union, control, product, square = jnp.mean(jax.lax.map(moments, blocks), axis=0)
+    # The ridge switches the control off when it hangs on events too rare to have been sampled.
+    slope = (product - union * control) / (square - control**2 + 1 / n_pairs)
+    return union - slope * control
+
+
+def _kronecker(index: jax.Array, m: int, shift: jax.Array | None, dtype: jnp.dtype) -> jax.Array:
+    """Low-discrepancy points `(m, len(index))` of the open unit cube: multiples of square roots of primes."""
+    primes = (n for n in itertools.count(2) if all(n % d for d in range(2, n)))
+    steps = (np.sqrt(list(itertools.islice(primes, m))) % 1 * 2**32).astype(np.uint32)
+    # Fractions are kept in 32-bit integers, whose overflow takes the fractional part exactly.
+    fractions = (index + 1) * steps[:, None]
+    if shift is not None:
+        fractions += shift[:, None]
+    return ((fractions >> 9).astype(dtype) + 0.5) / 2**23

@@ -1,0 +1,6 @@
+"""What runs found: selecting, choosing and saving."""
+
+from jaxmoea.results.front import Front, Solution
+from jaxmoea.results.result import History, Result, load
+
+__all__ = ["Front", "History", "Result", "Solution", "load"]

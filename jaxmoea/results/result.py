@@ -1,15 +1,26 @@
 """`Result`: what a batch of runs found."""
 
 import dataclasses
+import os
+from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import numpy as np
 
-from jaxmoea._checks import one_of
+from jaxmoea._checks import one_of, whole_number
+from jaxmoea.results.about import About
+from jaxmoea.results.front import Front, Solution, counted, objective_ranges
+from jaxmoea.results.storage import read_arrays, write_arrays
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Why a run ended; `Result.stopped_by` holds indices into this. Stored results rely on the order.
 STOP_REASONS = ("budget", "time", "stagnation", "rule", "interrupted", "error", "unfinished")
+_CUT_SHORT = ("interrupted", "error", "unfinished")
+_FILE_VERSION = 1
 
 
 class Points(NamedTuple):
@@ -20,22 +31,24 @@ class Points(NamedTuple):
     g: Any  # (runs, slots, n_con)
     valid: Any  # (runs, slots)
 
+    @property
+    def evaluated(self) -> Any:
+        """Which slots hold a solution whose values are all finite, `(runs, slots)`."""
+        # Operators serve NumPy arrays and tracers alike, and leave float64 as it is.
+        return self.valid & (abs(self.f) < np.inf).all(axis=-1) & (abs(self.g) < np.inf).all(axis=-1)
 
-@dataclass(frozen=True)
-class About:
-    """What all runs of a result share."""
+    @property
+    def feasible(self) -> Any:
+        """Which of those meet every constraint, `(runs, slots)`."""
+        return self.evaluated & (self.g <= 0).all(axis=-1)
 
-    algorithm: str
-    settings: str  # the algorithm with all its settings, as text
-    problem: str
-    maximize: tuple[bool, ...]
-    variable_names: tuple[str, ...]
-    objective_names: tuple[str, ...]
-    block_width: int
+    def on_host(self) -> "Points":
+        """The same as NumPy arrays, unless they are traced."""
+        return self if _is_traced(self) else Points(*map(np.asarray, self))
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class History:
     """The objective values of each run's default set, recorded as the runs went.
 
@@ -47,15 +60,24 @@ class History:
     valid: Any  # (runs, records, slots): used and feasible
     maximize: tuple[bool, ...] = field(metadata={"static": True})
 
+    def __repr__(self) -> str:
+        return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The final solutions of a batch of runs, along one leading axis."""
+    """The final solutions of a batch of runs, along one leading axis.
+
+    Attributes:
+        evals: The evaluations that each run spent, `(runs,)`.
+        failures: How many of them were NaN, infinite or raised, `(runs,)`.
+        history: A `History`, if one was asked for.
+    """
 
     _sets: dict[str, Points]  # always has "default" and "all"
-    evals: Any  # (runs,) evaluations spent
-    failures: Any  # (runs,) how many of them were NaN, infinite or raised
+    evals: Any
+    failures: Any
     _stopped_by: Any  # (runs,) index into STOP_REASONS
     _overflowed: Any  # (runs,) bool: a growing population met a capacity that could not be enlarged
     _seeds: Any  # (runs,)
@@ -64,9 +86,7 @@ class Result:
     _swept: dict[str, Any]  # setting name -> (runs,)
     _extras: dict[str, Any]  # from the algorithm, each (runs, ...): "weights"; "subproblem" of the "all" set
     history: History | None
-    _log: (
-        dict[str, Any] | None
-    )  # every evaluation of a Python function: "run", "x", "f", "g", each (rows, ...)
+    _log: dict[str, Any] | None  # a Python function's evaluations: "run", "x", "f", "g", each (rows, ...)
     _about: About = field(metadata={"static": True})
     _shown: str = field(default="default", metadata={"static": True})
 
@@ -90,7 +110,244 @@ class Result:
         """Which slots hold a solution, `(runs, slots)`."""
         return self._sets[self._shown].valid
 
+    @property
+    def feasible(self) -> Any:
+        """Which slots hold a solution that meets every constraint, `(runs, slots)`."""
+        return self._sets[self._shown].on_host().feasible
+
+    @property
+    def maximize(self) -> tuple[bool, ...]:
+        """Whether each objective is maximised."""
+        return self._about.maximize
+
+    @property
+    def weights(self) -> Any:
+        """The weight vectors with which each run ended, `(runs, vectors, n_obj)`; None if there are none."""
+        return self._extras.get("weights")
+
+    @property
+    def runs(self) -> "pd.DataFrame":
+        """A row per run: `seed`, `instance`, each swept setting, `evals`, `failures`, `stopped_by`, `status`.
+
+        `status` is `"ok"`, or the first of these that applies: `"failed"` (no evaluation was finite),
+        `"infeasible"` (no feasible solution is held), `"capacity"` (a growing population ran out of room),
+        `"interrupted"`, `"error"`, `"unfinished"`.
+        """
+        import pandas as pd
+
+        self._need_values("runs")
+        columns = {
+            "seed": self._seeds,
+            "instance": self._instance,
+            **dict(sorted(self._swept.items())),
+            "evals": self.evals,
+            "failures": self.failures,
+            "stopped_by": self._stop_reasons(),
+            "status": self._status(),
+        }
+        return pd.DataFrame({name: _as_typed(values) for name, values in columns.items()}).rename_axis("run")
+
+    @property
+    def log(self) -> "pd.DataFrame | None":
+        """Every evaluation of a Python function in order, with a `Front`'s columns; None if none was kept."""
+        return None if self._log is None else self._about.table(*(self._log[key] for key in ("run", *"xfg")))
+
     def select(self, name: str) -> "Result":
         """The same runs, showing one named set of solutions."""
         one_of("set", name, self._sets)
         return dataclasses.replace(self, _shown=name)
+
+    def front(self, run: Any = None) -> Front:
+        """The feasible, non-dominated, distinct solutions, from the best first objective to the worst.
+
+        Of solutions with the very same objectives one is kept, except for ADA, whose purpose is to find them.
+
+        Args:
+            run: The index of a run, or several. By default all runs, which must share an instance.
+        """
+        import moocore
+
+        points = self._host_points("front()", self._shown)
+        found = self._gather(points, points.feasible & self._chosen(run))
+        if len(found):
+            keep_equals = "subproblem" in self._extras
+            found = found[moocore.is_nondominated(found.f * self._about.signs, keep_weakly=keep_equals)]
+        return found
+
+    def least_violating(self, run: Any = None) -> Front:
+        """The solutions nearest to feasibility, for runs that found nothing feasible.
+
+        They are the distinct solutions shown, in order of summed constraint violation: `[0]` is the nearest.
+
+        Args:
+            run: As for `front`.
+        """
+        points = self._host_points("least_violating()", self._shown)
+        found = self._gather(points, points.evaluated & self._chosen(run))
+        return found[np.argsort(np.maximum(found.g, 0).sum(axis=1), kind="stable")]
+
+    def alternatives(self, solution: Solution) -> Front:
+        """ADA's secondary selection: the designs that serve the same trade-off as `solution`.
+
+        They are the feasible members of its run on the same subproblem, dominated ones included.
+        `solution` itself comes first.
+        """
+        points = self._host_points("alternatives()", "all")
+        if "subproblem" not in self._extras:
+            raise ValueError(
+                f"{self._about.algorithm} keeps no alternatives. Run an ADA algorithm to get them."
+            )
+        if not isinstance(solution, Solution):
+            raise TypeError(
+                f"Pass one solution, such as result.front().pick(); got {type(solution).__name__}."
+            )
+        in_run = points.valid & (np.arange(len(points.valid)) == solution.run)[:, None]
+        if solution.x.shape != points.x.shape[2:] or not (
+            (own := in_run & (points.x == solution.x).all(axis=-1)).any()
+        ):
+            raise ValueError(
+                "This solution is not in this result's final population. Pick one from its front."
+            )
+        subproblem = np.asarray(self._extras["subproblem"])
+        found = self._gather(points, in_run & points.feasible & np.isin(subproblem, subproblem[own]))
+        return found[np.argsort((found.x != solution.x).any(axis=1), kind="stable")]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one file, atomically. `jaxmoea.load` reads it back, bit for bit."""
+        self._need_values("save()")
+        arrays: dict[str, Any] = {name.lstrip("_"): getattr(self, name) for name in _PER_RUN}
+        groups = {
+            "instances": dict(enumerate(self._instance_leaves)),
+            "swept": self._swept,
+            "extras": self._extras,
+            "log": self._log or {},
+            "history": {name: getattr(self.history, name) for name in _RECORDS if self.history},
+            **{f"sets/{name}": points._asdict() for name, points in self._sets.items()},
+        }
+        for group, members in groups.items():
+            arrays |= {f"{group}/{name}": values for name, values in members.items()}
+        meta = {"about": dataclasses.asdict(self._about), "shown": self._shown, "sets": list(self._sets)}
+        write_arrays(path, "result", _FILE_VERSION, meta, arrays)
+
+    def __repr__(self) -> str:
+        about = self._about
+        title = f"{about.algorithm} on {about.problem}"
+        if not self._has_values():
+            return f"Result({title}, f of shape {getattr(self.f, 'shape', None)})"
+        points = self._sets[self._shown].on_host()
+        feasible, status = points.feasible, Counter(self._status().tolist())
+        lines = [f"{title}: {counted(len(feasible), 'run')} of {_span(self.evals)} evaluations"]
+        if (instances := len(np.unique(self._instance))) > 1:
+            lines[0] += f", {instances:,} instances"
+        if self._swept:
+            lines[0] += f", sweeping {', '.join(self._swept)}"
+        lines.append("status: " + ", ".join(f"{count:,} {name}" for name, count in status.most_common()))
+        if failures := int(np.sum(self.failures, dtype=np.int64)):
+            lines[-1] += f"; {counted(failures, 'evaluation')} failed"
+        which = "" if self._shown == "default" else f" in the set {self._shown!r}"
+        kind = "feasible solutions" if points.g.shape[-1] else "solutions"
+        lines.append(f"{kind} per run{which}: {_span(feasible.sum(axis=1))}")
+        return "\n".join([*lines, *objective_ranges(points.f[feasible], about)])
+
+    def _stop_reasons(self) -> np.ndarray:
+        return np.array(STOP_REASONS)[np.asarray(self._stopped_by)]
+
+    def _status(self) -> np.ndarray:
+        evals, reasons = np.asarray(self.evals), self._stop_reasons()
+        holds_feasible = np.any([held.on_host().feasible.any(axis=1) for held in self._sets.values()], axis=0)
+        in_vain = (evals > 0) & ~holds_feasible
+        conditions = {
+            "failed": in_vain & (np.asarray(self.failures) >= evals),
+            "infeasible": in_vain,
+            "capacity": np.asarray(self._overflowed),
+            **{reason: reasons == reason for reason in _CUT_SHORT},
+        }
+        return np.select(list(conditions.values()), list(conditions), "ok")
+
+    def _has_values(self) -> bool:
+        return not _is_traced(self) and getattr(self.evals, "ndim", None) == 1
+
+    def _need_values(self, what: str) -> None:
+        if _is_traced(self):
+            raise TypeError(
+                f"Result.{what} does not work inside jit or vmap. Return the result, and use it there."
+            )
+        if not self._has_values():
+            raise ValueError(
+                f"Result.{what} needs runs along one axis, and this result has shape {np.shape(self.evals)}. "
+                "After vmap, take one batch with jax.tree.map(lambda a: a[i], result)."
+            )
+
+    def _host_points(self, what: str, name: str) -> Points:
+        self._need_values(what)
+        return self._sets[name].on_host()
+
+    def _chosen(self, run: Any) -> np.ndarray:
+        """A mask `(runs, 1)` of the runs that `run` names."""
+        count = len(self.evals)
+        chosen = np.full(count, run is None)
+        if run is not None:
+            chosen[[whole_number("run", index, 0, count - 1) for index in np.ravel(run).tolist()]] = True
+        if (instances := len(np.unique(np.asarray(self._instance)[chosen]))) > 1:
+            raise ValueError(
+                f"These runs solve {instances} different instances, whose solutions cannot be compared. "
+                "Choose one run, as in run=0, or the runs of one instance; result.runs lists them."
+            )
+        return chosen[:, None]
+
+    def _gather(self, points: Points, mask: np.ndarray) -> Front:
+        """The distinct solutions under `mask`, ordered by their objectives."""
+        found = Front(points.x[mask], points.f[mask], points.g[mask], np.nonzero(mask)[0], self._about)
+        return found[
+            np.unique(np.hstack([found.f * self._about.signs, found.x]), axis=0, return_index=True)[1]
+        ]
+
+
+_PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")
+_RECORDS = ("evals", "f", "valid")
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read what `Result.save` wrote, as NumPy arrays. This runs no code from the file.
+
+    Raises:
+        ValueError: The file is damaged, holds something else, or comes from a newer version.
+    """
+    meta, arrays = read_arrays(path, "result", _FILE_VERSION)
+
+    def group(name: str) -> dict[str, Any]:
+        prefix = f"{name}/"
+        return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
+
+    try:
+        about = About(**{key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()})
+        return Result(
+            _sets={name: Points(**group(f"sets/{name}")) for name in meta["sets"]},
+            _instance_leaves=tuple(group("instances").values()),
+            _swept=group("swept"),
+            _extras=group("extras"),
+            history=History(**group("history"), maximize=about.maximize) if group("history") else None,
+            _log=group("log") or None,
+            _about=about,
+            _shown=meta["shown"],
+            **{name: arrays[name.lstrip("_")] for name in _PER_RUN},
+        )
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: a part of the result is missing ({error}).") from error
+
+
+def _is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _as_typed(values: Any) -> np.ndarray:
+    """A column in 64 bits, in which a float32 setting of 0.1 equals 0.1 again."""
+    values = np.asarray(values)
+    if values.dtype == np.float32:
+        return values.astype(str).astype(np.float64)
+    return values.astype(np.int64) if values.dtype in (np.int32, np.uint32) else values
+
+
+def _span(counts: Any) -> str:
+    low, high = int(np.min(counts)), int(np.max(counts))
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -1,0 +1,204 @@
+"""Pictures of solutions, in objective space and in decision space."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxmoea._checks import real_array
+from jaxmoea.plot import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Beyond this many marks, a vector file is large and slow, so they are stored as pixels.
+_MOST_VECTOR_MARKS = 3_000
+# Columns whose ranges differ by more than this factor get an axis each.
+_WIDEST_SHARED_SCALE = 20
+
+_Sets = dict[str | None, np.ndarray]
+
+
+def front(
+    f: Any, *, true_front: Any = None, names: Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw objective values: as points for two or three objectives, and in parallel coordinates for more.
+
+    Args:
+        f: An array `(points, n_obj)`, or a dict of them by label.
+        true_front: Points `(k, n_obj)` to draw in grey behind them.
+        names: The objectives' names.
+        ax: Axes to draw on. For three objectives, 2-D axes get parallel coordinates.
+    """
+    return _draw(*_checked("f", f, "true_front", true_front, names), "True front", ax)
+
+
+def decision_space(
+    x: Any, *, pareto_set: Any = None, names: Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw variables: as points for two or three, and in parallel coordinates otherwise.
+
+    Args:
+        x: An array `(points, n_var)`, or a dict of them by label. Pass `x[:, [0, 4]]` to see two of many.
+        pareto_set: Points `(k, n_var)` to draw in grey behind them.
+        names: The variables' names.
+        ax: Axes to draw on. For three variables, 2-D axes get parallel coordinates.
+    """
+    return _draw(*_checked("x", x, "pareto_set", pareto_set, names), "Pareto set", ax)
+
+
+def parallel_coordinates(
+    f: Any,
+    *,
+    true_front: Any = None,
+    names: Sequence[str] | None = None,
+    normalize: bool | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw each point as a line across one vertical axis per objective.
+
+    Args:
+        f: An array `(points, n_obj)`, or a dict of them by label.
+        true_front: Points `(k, n_obj)`, whose range in each objective is shaded.
+        names: The objectives' names.
+        normalize: Whether each axis has its own scale, with its ends written on it. By default it has when
+            the ranges are far apart.
+        ax: Axes to draw on.
+    """
+    return _lines(*_checked("f", f, "true_front", true_front, names), "True front", ax, normalize)
+
+
+def _checked(
+    name: str, points: Any, backdrop_name: str, backdrop: Any, names: Sequence[str] | None
+) -> tuple[_Sets, np.ndarray | None, list[str]]:
+    sets = style.labelled(name, points)
+    arrays = {name if label is None else f"{name}[{label!r}]": array for label, array in sets.items()}
+    if backdrop is not None:
+        backdrop = arrays[backdrop_name] = real_array(backdrop_name, backdrop)
+    first = next(iter(arrays.values()))
+    for which, array in arrays.items():
+        if array.ndim != 2 or array.shape[1] != first.shape[1] or array.shape[1] == 0:
+            columns = first.shape[1] if first.ndim == 2 and first.shape[1] else "columns"
+            raise ValueError(f"{which} must have shape (points, {columns}), got {array.shape}.")
+        if not np.isfinite(array).all():
+            raise ValueError(
+                f"{which} holds NaN or infinite values, which cannot be drawn. Leave those rows out."
+            )
+    width = first.shape[1]
+    if names is None:
+        names = [f"{name}{number}" for number in range(1, width + 1)]
+    if isinstance(names, str) or len(names) != width:
+        raise ValueError(f"names must be a list of {width} names, one per column; got {names!r}.")
+    return sets, backdrop, [str(text) for text in names]
+
+
+def _draw(sets: _Sets, backdrop: np.ndarray | None, names: list[str], backdrop_label: str, ax: Any) -> Any:
+    three_d = len(names) == 3 and (ax is None or ax.name == "3d")
+    if len(names) != 2 and not three_d:
+        return _lines(sets, backdrop, names, backdrop_label, ax, None)
+    ax = style.axes(ax, (4.8, 4.4) if three_d else (4.8, 3.8), three_d=three_d)
+    flat = {"depthshade": False} if three_d else {}
+    if backdrop is not None:
+        # Dots and not a line, which would bridge the gaps of a disconnected front.
+        many = len(backdrop) > _MOST_VECTOR_MARKS
+        dots = ax.scatter(*backdrop.T, s=3 if three_d else 5, c=style.BACKDROP, lw=0, rasterized=many, **flat)
+        style.tag(ax, dots, backdrop_label, series=False)
+    for label, points in sets.items():
+        number = style.next_series(ax)
+        marks = ax.scatter(
+            *points.T,
+            s=float(np.clip(2_000 / max(len(points), 1), 6, 20)),
+            c=style.colour(number),
+            marker=style.marker(number),
+            edgecolors="white",
+            linewidths=0.3 if len(points) <= 300 else 0,
+            zorder=2,
+            rasterized=len(points) > _MOST_VECTOR_MARKS,
+            **flat,
+        )
+        style.tag(ax, marks, label)
+    for letter, name in zip("xyz", names, strict=False):
+        getattr(ax, f"set_{letter}label")(name, **style.LITERAL)
+    if three_d:
+        _dress_3d(ax)
+    style.legend(ax)
+    return ax
+
+
+def _dress_3d(ax: Any) -> None:
+    ax.computed_zorder = False
+    ax.view_init(elev=24, azim=45)
+    # Layout engines do not see the labels of 3-D axes, so leave them room.
+    ax.set_box_aspect((1, 1, 0.9), zoom=0.86)
+    ax.locator_params(nbins=5)
+    ax.tick_params(labelsize="small", pad=1)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.set_pane_color((1, 1, 1, 0))
+    ax.tick_params(grid_color=style.GRID)
+
+
+def _lines(
+    sets: _Sets,
+    backdrop: np.ndarray | None,
+    names: list[str],
+    backdrop_label: str,
+    ax: Any,
+    normalize: bool | None,
+) -> Any:
+    from matplotlib.collections import LineCollection
+
+    width = len(names)
+    ax = style.axes(ax, (float(np.clip(0.5 * width + 2.5, 5, 10)), 3.6))
+    everything = np.vstack([*sets.values(), *([] if backdrop is None else [backdrop])])
+    low, high = (everything.min(axis=0), everything.max(axis=0)) if len(everything) else np.zeros((2, width))
+    span = high - low
+    if normalize is None:
+        normalize = span.any() and high.max() - low.min() > _WIDEST_SHARED_SCALE * span[span > 0].min()
+    if style.next_series(ax) and (normalize or not ax.spines["left"].get_visible()):
+        raise ValueError("Lines on separate scales cannot be added to a picture. Pass all sets in one dict.")
+
+    def heights(points: np.ndarray) -> np.ndarray:
+        return np.where(span > 0, (points - low) / np.where(span > 0, span, 1), 0.5) if normalize else points
+
+    columns = np.arange(width)
+    if backdrop is not None and len(backdrop):
+        ends = heights(backdrop).min(axis=0), heights(backdrop).max(axis=0)
+        band = ax.fill_between(columns, *ends, color=style.GRID, lw=0, zorder=0)
+        style.tag(ax, band, f"{backdrop_label} (range)", series=False)
+    for label, points in sets.items():
+        across, up = (columns, heights(points)) if width > 1 else ([-0.2, 0.2], heights(points))
+        lines = LineCollection(
+            list(np.stack(np.broadcast_arrays(across, up), axis=-1)),
+            colors=style.colour(style.next_series(ax)),
+            linewidths=0.8,
+            alpha=float(np.clip(4 / np.sqrt(len(points) + 1), 0.05, 0.9)),
+            rasterized=points.size > _MOST_VECTOR_MARKS,
+        )
+        style.tag(ax, ax.add_collection(lines), label)
+    ax.autoscale_view()
+    ax.set_xlim(-0.3, width - 0.7)
+    style.name_ticks(ax, names)
+    if width > 30:
+        shown = columns[:: -(-width // 15)]
+        ax.set_xticks(shown, [names[column] for column in shown], **style.LITERAL)
+    ax.grid(axis="x", color=style.BACKDROP, lw=0.8)
+    if normalize:
+        _write_ends(ax, low, high)
+    else:
+        ax.set_ylabel("Value")
+    style.legend(ax, beside=True)
+    return ax
+
+
+def _write_ends(ax: Any, low: np.ndarray, high: np.ndarray) -> None:
+    """Replace the shared vertical axis with each column's own smallest and largest value."""
+    ax.set(yticks=[], ylim=(-0.1, 1.1))
+    ax.spines[["left", "bottom"]].set_visible(False)
+    ax.tick_params(axis="x", length=0)
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+    for column in ax.get_xticks().astype(int):
+        # Enough digits to tell the two ends apart.
+        pairs = ([f"{end:.{digits}g}" for end in (low[column], high[column])] for digits in range(3, 10))
+        texts = next((pair for pair in pairs if pair[0] != pair[1]), [f"{low[column]:.3g}"] * 2)
+        for height, text in zip((-0.06, 1.06), texts, strict=True):
+            ax.text(column, height, text, ha="center", va="center", fontsize="small", bbox=backing)

@@ -1,0 +1,151 @@
+"""`Front`: a set of solutions to choose from."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from jaxmoea import plot
+from jaxmoea._checks import one_of, real_array, whole_number
+from jaxmoea.results import choice
+from jaxmoea.results.about import About
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One solution: its variables `x`, objectives `f` and constraints `g`, and the `run` that found it."""
+
+    x: np.ndarray
+    f: np.ndarray
+    g: np.ndarray
+    run: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front:
+    """Solutions to choose from, as NumPy arrays with a row each.
+
+    `front[3]` is a `Solution`; a slice, mask or list of indices gives a smaller `Front`.
+
+    Attributes:
+        x: Variables, `(solutions, n_var)`.
+        f: Objectives in the user's own signs, `(solutions, n_obj)`.
+        g: Constraints, `(solutions, n_con)`.
+        run: The run that found each solution, `(solutions,)`.
+    """
+
+    x: np.ndarray
+    f: np.ndarray
+    g: np.ndarray
+    run: np.ndarray
+    _about: About
+
+    @property
+    def maximize(self) -> tuple[bool, ...]:
+        """Whether each objective is maximised."""
+        return self._about.maximize
+
+    def pick(self, method: str = "balanced", *, weights: Any = None, aspiration: Any = None) -> Solution:
+        """One solution. Objectives are measured in units of their range on this front.
+
+        Args:
+            method: `"balanced"` takes the solution whose worst objective is best. `"knee"` takes the one that
+                bulges farthest towards the ideal point; on a front with no bulge, that is one of its ends.
+            weights: How much each objective matters, `(n_obj,)`. Only their ratios count, and 0 ignores one.
+            aspiration: The values that you hope for, `(n_obj,)`, in your own signs and units. The solution
+                that falls least short of them is taken, or the one that beats them by most.
+        """
+        one_of("method", method, ("balanced", "knee"))
+        if method == "knee" and (weights is not None or aspiration is not None):
+            raise ValueError("A knee takes no weights or aspiration. Leave out either them or 'knee'.")
+        if not len(self):
+            raise ValueError(
+                "There is no solution to pick. If no run found a feasible one, result.runs says why, and "
+                "result.least_violating() offers the nearest."
+            )
+        f = self.f * self._about.signs
+        if method == "knee":
+            return self[choice.knee(f)]
+        weights = np.ones(f.shape[1]) if weights is None else self._per_objective("weights", weights)
+        if weights.min() < 0 or weights.max() == 0:
+            raise ValueError(f"weights must be 0 or more, and not all 0; got {weights.tolist()}.")
+        if aspiration is None:
+            goal = f.min(axis=0)
+        else:
+            goal = self._per_objective("aspiration", aspiration) * self._about.signs
+        return self[choice.closest_to_goal(f, weights, goal)]
+
+    def thin(self, k: int) -> "Front":
+        """At most `k` solutions, well spread over the front. For `k = 1`, the balanced one."""
+        k = whole_number("k", k)
+        if k >= len(self):
+            return self
+        f = self.f * self._about.signs
+        if k == 1:
+            return self[[choice.closest_to_goal(f, np.ones(f.shape[1]), f.min(axis=0))]]
+        return self[choice.well_spread(f, k)]
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row per solution: `run`, the variables and objectives by name, and constraints `g1`, `g2`, ..."""
+        return self._about.table(self.run, self.x, self.f, self.g)
+
+    def plot(self, true_front: Any = None, *, label: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the objectives: as points for two or three, and in parallel coordinates for more.
+
+        Args:
+            true_front: Points `(k, n_obj)` to draw behind them.
+            label: The name of these solutions in the legend.
+            ax: Axes to draw on; by default, those of a new figure.
+        """
+        points = self.f if label is None else {label: self.f}
+        return plot.front(points, true_front=true_front, names=self._about.objective_labels, ax=ax)
+
+    def __len__(self) -> int:
+        return len(self.run)
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[index] for index in range(len(self)))
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+
+    @overload
+    def __getitem__(self, index: slice | list[int] | np.ndarray) -> "Front": ...
+
+    def __getitem__(self, index: Any) -> "Solution | Front":
+        rows = np.arange(len(self))[index]
+        x, f, g, run = (np.take(values, rows, axis=0) for values in (self.x, self.f, self.g, self.run))
+        if np.ndim(rows) == 0:
+            return Solution(x, f, g, int(run))
+        return dataclasses.replace(self, x=x, f=f, g=g, run=run)
+
+    def __repr__(self) -> str:
+        title = f"Front of {counted(len(self), 'solution')} of {self._about.problem}"
+        return "\n".join([title, *objective_ranges(self.f, self._about)])
+
+    def _per_objective(self, name: str, value: Any) -> np.ndarray:
+        array = real_array(name, value)
+        if array.shape != self.f.shape[1:] or not np.isfinite(array).all():
+            names = ", ".join(self._about.objective_names)
+            raise ValueError(f"{name} must be one finite number per objective ({names}), got {value!r}.")
+        return array
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 run" and "3,000 runs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def objective_ranges(f: np.ndarray, about: About) -> list[str]:
+    """A line per objective with its smallest and largest value in `f`; none if `f` is empty."""
+    if not len(f):
+        return []
+    width = max(map(len, about.objective_labels))
+    rows = zip(about.objective_labels, f.min(axis=0), f.max(axis=0), strict=True)
+    return [f"  {label:<{width}}  {low:.4g} to {high:.4g}" for label, low, high in rows]
