@@ -65,21 +65,21 @@ def dtlz4(y: jax.Array, z: jax.Array) -> jax.Array:
     return dtlz2(y**100, z)
 
 
-def collapsing_sphere(y: jax.Array, g: jax.Array, front_objectives: int = 2) -> jax.Array:
-    """A sphere whose angles, bar the first `front_objectives - 1`, close in on 45 degrees as `g` falls."""
-    is_free = np.arange(len(y)) < front_objectives - 1
+def collapsing_sphere(y: jax.Array, g: jax.Array, n_essential: int = 2) -> jax.Array:
+    """A sphere whose angles, bar the first `n_essential - 1`, close in on 45 degrees as `g` falls."""
+    is_free = np.arange(len(y)) < n_essential - 1
     return sphere(jnp.where(is_free, y, (0.5 + g * y) / (1 + g)))
 
 
-def collapsed_front(n_obj: int, front_objectives: int = 2) -> dict[str, Any]:
+def collapsed_front(n_obj: int, n_essential: int = 2) -> dict[str, Any]:
     """The front, ideal and nadir of `collapsing_sphere` at `g = 0`."""
-    diagonal = sphere(np.full(n_obj - front_objectives, 0.5))
+    diagonal = sphere(np.full(n_obj - n_essential, 0.5))
 
     def front(n: int) -> np.ndarray:
-        points = sphere_lattice(front_objectives, n)
+        points = sphere_lattice(n_essential, n)
         return np.hstack([points[:, :1] * diagonal, points[:, 1:]])
 
-    return {"pareto_front": front, "ideal": 0, "nadir": np.append(diagonal, np.ones(front_objectives - 1))}
+    return {"pareto_front": front, "ideal": 0, "nadir": np.append(diagonal, np.ones(n_essential - 1))}
 
 
 def _dtlz5(y: jax.Array, z: jax.Array) -> jax.Array:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from jaxmoea._checks import unknown_name, whole_number
-from jaxmoea.problems import dtlz, wfg, zdt
+from jaxmoea.problems import dtlz, irregular, maop, mmmop, mop, multimodal, uf, wfg, zdt
 from jaxmoea.problems.benchmark import Benchmark
 
 # A builder's keyword arguments are the problem's options.
 _BUILDERS: dict[str, Callable[..., Benchmark]] = {
-    name: builder for suite in (dtlz, wfg, zdt) for name, builder in suite.BUILDERS.items()
+    name: builder
+    for suite in (dtlz, irregular, maop, mmmop, mop, multimodal, uf, wfg, zdt)
+    for name, builder in suite.BUILDERS.items()
 }
 _SMALLEST = {"n_obj": 2, "n_var": 1}
 _built: dict[tuple[Any, ...], Benchmark] = {}

@@ -52,3 +52,20 @@ def sets_new_low(values: np.ndarray) -> np.ndarray:
 def evenly_chosen(points: np.ndarray, n: int) -> np.ndarray:
     """At most `n` rows, evenly spaced from the first to the last."""
     return points[np.linspace(0, len(points) - 1, min(n, len(points))).round().astype(int)]
+
+
+def distinct(points: np.ndarray) -> np.ndarray:
+    """The rows without their repeats, sorted."""
+    return np.unique(points, axis=0)
+
+
+def farthest_apart(points: np.ndarray, n: int) -> np.ndarray:
+    """The indices of `n` rows: the first, then again and again the one farthest from those chosen."""
+    columns = np.ascontiguousarray(points.T[np.ptp(points, axis=0) > 0])
+    gap = np.full(len(points), np.inf)
+    chosen = np.zeros(n, dtype=int)
+    for step in range(1, n):
+        offsets = columns - columns[:, chosen[step - 1], None]
+        np.minimum(gap, np.einsum("ij,ij->j", offsets, offsets), out=gap)
+        chosen[step] = gap.argmax()
+    return chosen

@@ -17,6 +17,11 @@ def namespace(x: Array) -> Any:
     return jnp if isinstance(x, jax.Array) else np
 
 
+def vector(*values: Array) -> Array:
+    """The values side by side along a new last axis."""
+    return namespace(values[0]).stack(values, axis=-1)
+
+
 def sin_pi(x: Array) -> Array:
     """`sin(pi x)`, exactly 0 at whole numbers and never of the wrong sign next to them.
 
@@ -49,6 +54,11 @@ def root(x: Array) -> Array:
     return xp.where(x == 0, 0, xp.sqrt(xp.where(x == 0, 1, x)))
 
 
+def frac(x: Array) -> Array:
+    """What `x` has over the whole number below it."""
+    return x - namespace(x).floor(x)
+
+
 def nested_products(factor: Array, last: Array) -> Array:
     """`h_m = factor_1 .. factor_(M-m) * last_(M-m+1)`, with no last factor in `h_1`: `(M-1,)` to `(M,)`."""
     xp = namespace(factor)
@@ -67,12 +77,12 @@ def sphere(position: Array) -> Array:
     return nested_products(cos_pi(position / 2), sin_pi(position / 2))
 
 
-def bowl(z: jax.Array) -> jax.Array:
+def bowl(z: Array) -> Array:
     """DTLZ2's distance function, 0 at `z = 1/2`."""
-    return jnp.sum((z - 0.5) ** 2)
+    return ((z - 0.5) ** 2).sum(axis=-1)
 
 
-def rastrigin(z: jax.Array) -> jax.Array:
+def rastrigin(z: Array) -> Array:
     """A hundredth of DTLZ1's distance function, 0 at `z = 1/2`."""
     # 2 sin^2(t) in place of 1 - cos(2t) keeps float32's precision next to the optimum.
-    return jnp.sum((z - 0.5) ** 2 + 2 * sin_pi(10 * (z - 0.5)) ** 2)
+    return ((z - 0.5) ** 2 + 2 * sin_pi(10 * (z - 0.5)) ** 2).sum(axis=-1)
