@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _MOST_VECTOR_MARKS = 3_000
 # Columns whose ranges differ by more than this factor get an axis each.
 _WIDEST_SHARED_SCALE = 20
+_TRUE_FRONT, _PARETO_SET = "True front", "Pareto set"
 
 _Sets = dict[str | None, np.ndarray]
 
@@ -30,7 +31,7 @@ def front(
         names: The objectives' names.
         ax: Axes to draw on. For three objectives, 2-D axes get parallel coordinates.
     """
-    return _draw(*_checked("f", f, "true_front", true_front, names), "True front", ax)
+    return _draw(*_checked("f", f, "true_front", true_front, names), _TRUE_FRONT, ax)
 
 
 def decision_space(
@@ -44,7 +45,7 @@ def decision_space(
         names: The variables' names.
         ax: Axes to draw on. For three variables, 2-D axes get parallel coordinates.
     """
-    return _draw(*_checked("x", x, "pareto_set", pareto_set, names), "Pareto set", ax)
+    return _draw(*_checked("x", x, "pareto_set", pareto_set, names), _PARETO_SET, ax)
 
 
 def parallel_coordinates(
@@ -65,7 +66,7 @@ def parallel_coordinates(
             the ranges are far apart.
         ax: Axes to draw on.
     """
-    return _lines(*_checked("f", f, "true_front", true_front, names), "True front", ax, normalize)
+    return _lines(*_checked("f", f, "true_front", true_front, names), _TRUE_FRONT, ax, normalize)
 
 
 def _checked(
@@ -121,7 +122,8 @@ def _draw(sets: _Sets, backdrop: np.ndarray | None, names: list[str], backdrop_l
         getattr(ax, f"set_{letter}label")(name, **style.LITERAL)
     if three_d:
         _dress_3d(ax)
-    style.legend(ax)
+    # A front leaves a corner free for the legend; variables may lie anywhere.
+    style.legend(ax, beside=backdrop_label == _PARETO_SET and not three_d)
     return ax
 
 
@@ -129,12 +131,13 @@ def _dress_3d(ax: Any) -> None:
     ax.computed_zorder = False
     ax.view_init(elev=24, azim=45)
     # Layout engines do not see the labels of 3-D axes, so leave them room.
-    ax.set_box_aspect((1, 1, 0.9), zoom=0.86)
+    ax.set_box_aspect((1, 1, 0.9), zoom=0.84)
     ax.locator_params(nbins=5)
     ax.tick_params(labelsize="small", pad=1)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_pane_color((1, 1, 1, 0))
-    ax.tick_params(grid_color=style.GRID)
+    ax.tick_params(axis="z", pad=6)
+    ax.zaxis.labelpad = 12
 
 
 def _lines(
@@ -198,7 +201,7 @@ def _write_ends(ax: Any, low: np.ndarray, high: np.ndarray) -> None:
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 2}
     for column in ax.get_xticks().astype(int):
         # Enough digits to tell the two ends apart.
-        pairs = ([f"{end:.{digits}g}" for end in (low[column], high[column])] for digits in range(3, 10))
-        texts = next((pair for pair in pairs if pair[0] != pair[1]), [f"{low[column]:.3g}"] * 2)
+        pairs = ([f"{end:.{digits}g}" for end in (low[column], high[column])] for digits in range(4, 12))
+        texts = next((pair for pair in pairs if pair[0] != pair[1]), [f"{low[column]:.4g}"] * 2)
         for height, text in zip((-0.06, 1.06), texts, strict=True):
             ax.text(column, height, text, ha="center", va="center", fontsize="small", bbox=backing)

@@ -37,9 +37,10 @@ def axes(ax: Any, size: tuple[float, float] = (5.0, 3.8), *, three_d: bool = Fal
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot(
-            projection="3d" if three_d else None
-        )
+        # 3-D axes read the colour of their grid only when they are made.
+        with pyplot.rc_context({"grid.color": GRID}):
+            figure = pyplot.figure(figsize=size, layout="constrained")
+            ax = figure.add_subplot(projection="3d" if three_d else None)
     if (ax.name == "3d") != three_d:
         need = "3-D axes: make them with projection='3d'" if three_d else "2-D axes"
         raise ValueError(f"This picture needs {need}. Or leave out ax.")
@@ -76,11 +77,11 @@ def legend(ax: Any, *, beside: bool = False) -> None:
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         return
-    place = (
-        {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if beside or len(labels) > 5 else {"loc": "best"}
-    )
-    if ax.name == "3d":
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.95), "ncols": 3, "columnspacing": 1.0}
+    place: dict[str, Any] = {"loc": "best"}
+    if beside or len(labels) > 5:
+        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    elif ax.name == "3d":
+        place = {"loc": "upper center", "ncols": 3, "columnspacing": 1.0, "borderaxespad": 0}
     box = ax.legend(handles, labels, frameon=False, fontsize="small", handletextpad=0.5, **place)
     for text in box.get_texts():
         text.set(text=text.get_text().removeprefix("\u200b"), **LITERAL)
