@@ -9,13 +9,25 @@ from typing import Any
 import numpy as np
 
 from jaxmoea._checks import unknown_name, whole_number
-from jaxmoea.problems import dtlz, irregular, maop, mmmop, mop, multimodal, uf, wfg, zdt
+from jaxmoea.problems import (
+    constrained,
+    dtlz,
+    irregular,
+    maop,
+    mmmop,
+    mop,
+    multimodal,
+    real_world,
+    uf,
+    wfg,
+    zdt,
+)
 from jaxmoea.problems.benchmark import Benchmark
 
 # A builder's keyword arguments are the problem's options.
 _BUILDERS: dict[str, Callable[..., Benchmark]] = {
     name: builder
-    for suite in (dtlz, irregular, maop, mmmop, mop, multimodal, uf, wfg, zdt)
+    for suite in (constrained, dtlz, irregular, maop, mmmop, mop, multimodal, real_world, uf, wfg, zdt)
     for name, builder in suite.BUILDERS.items()
 }
 _SMALLEST = {"n_obj": 2, "n_var": 1}

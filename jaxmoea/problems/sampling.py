@@ -39,9 +39,16 @@ def along_curve(curve: Curve, n: int, low: float = 0.0, high: float = 1.0) -> np
 
 
 def along_broken_curve(curve: Curve, n: int, low: float = 0.0, high: float = 1.0) -> np.ndarray:
-    """`n` points, even in the parameter, of the non-dominated parts of a curve whose f1 rises."""
-    points = along_curve(curve, max(200_000, 20 * n) + 1, low, high)
+    """`n` points, even in the parameter, of the non-dominated parts of a curve. NaN marks a gap in it."""
+    points = along_curve(curve, fine_count(n), low, high)
+    points = points[~np.isnan(points).any(axis=1)]
+    points = points[np.lexsort(points.T[::-1])]
     return evenly_chosen(points[sets_new_low(points[:, 1])], n)
+
+
+def fine_count(n: int) -> int:
+    """How finely to tabulate a curve from which `n` points are to be chosen."""
+    return max(200_000, 20 * n) + 1
 
 
 def sets_new_low(values: np.ndarray) -> np.ndarray:

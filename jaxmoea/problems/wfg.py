@@ -15,7 +15,7 @@ import numpy as np
 from jaxmoea._checks import whole_number
 from jaxmoea.kernels.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, variable_count
-from jaxmoea.problems.sampling import sets_new_low, sphere_lattice
+from jaxmoea.problems.sampling import fine_count, sets_new_low, sphere_lattice
 from jaxmoea.problems.shapes import Array, cos_pi, nested_products, power, simplex, sin_pi, sphere
 
 # The M - 1 position parameters and the distance from the front.
@@ -157,7 +157,7 @@ def _convex_front(last_objective: Callable[[Array], Array], n_obj: int, n: int) 
     """Where the rays of a lattice meet the shape; those that pass through a gap are left out."""
     rays = largest_lattice(n_obj, n)
     others, radius = _onto_convex(rays[:, :-1])
-    u = np.linspace(0, 1, max(200_000, 20 * n) + 1)
+    u = np.linspace(0, 1, fine_count(n))
     rise, last = _rise(u), np.maximum(last_objective(u), 0)
     angles = np.arctan2(rise, np.minimum.accumulate(last))
     hit = np.minimum(np.searchsorted(angles, np.arctan2(radius, rays[:, -1])), len(u) - 1)
@@ -230,7 +230,11 @@ def _wfg(
     upper, scale = 2.0 * np.arange(1, n_var + 1), 2.0 * np.arange(1, n_obj + 1)
 
     def objectives(x: jax.Array) -> jax.Array:
-        position, distance = transform(jnp.clip(x / upper, 0, 1), n_position, n_obj - 1)
+        scaled = jnp.clip(x / upper, 0, 1)
+        if number == 1:
+            # Without this, rounding in the division would put the front out of reach.
+            scaled = jnp.where(x == 0.35 * upper, 0.35, scaled)
+        position, distance = transform(scaled, n_position, n_obj - 1)
         f = distance + scale * shape(jnp.clip(position, 0, 1))
         return -f if minus else f
 
