@@ -66,7 +66,7 @@ def union_share(sides: jax.Array, n_samples: int, shift: jax.Array | None = None
         in_cube = _kronecker(index, m, shift, sides.dtype)
         rays = jnp.maximum(jnp.hstack([in_cube, in_cube * sides[:, box]]), tiny)
         slowness = jax.lax.optimization_barrier(jnp.max(rays, axis=0) / rays)
-        cones = functools.reduce(jnp.minimum, (sides[k, :, None] * slowness[k] for k in range(m))) ** m
+        cones = functools.reduce(_smaller, (sides[k, :, None] * slowness[k] for k in range(m))) ** m
         density = jnp.maximum(total + jnp.sum(cones, axis=0), tiny)
         union = jnp.sum((jnp.max(cones, axis=0) / density).reshape(2, -1), axis=0)
         control = jnp.sum((total / density).reshape(2, -1), axis=0) - 1
@@ -77,6 +77,11 @@ def union_share(sides: jax.Array, n_samples: int, shift: jax.Array | None = None
     # The ridge switches the control off when it hangs on events too rare to have been sampled.
     slope = (product - union * control) / (square - control**2 + 1 / n_pairs)
     return union - slope * control
+
+
+def _smaller(a: jax.Array, b: jax.Array) -> jax.Array:
+    """`jnp.minimum` without its care for NaN, which nearly doubles the time of the estimate on a CPU."""
+    return jnp.where(a < b, a, b)
 
 
 def _kronecker(index: jax.Array, m: int, shift: jax.Array | None, dtype: jnp.dtype) -> jax.Array:

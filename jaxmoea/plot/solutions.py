@@ -156,7 +156,7 @@ def _lines(
     low, high = (everything.min(axis=0), everything.max(axis=0)) if len(everything) else np.zeros((2, width))
     span = high - low
     if normalize is None:
-        normalize = span.any() and high.max() - low.min() > _WIDEST_SHARED_SCALE * span[span > 0].min()
+        normalize = bool(span.any()) and high.max() - low.min() > _WIDEST_SHARED_SCALE * span[span > 0].min()
     if style.next_series(ax) and (normalize or not ax.spines["left"].get_visible()):
         raise ValueError("Lines on separate scales cannot be added to a picture. Pass all sets in one dict.")
 

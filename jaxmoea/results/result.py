@@ -216,7 +216,7 @@ class Result:
         """Write everything to one file, atomically. `jaxmoea.load` reads it back, bit for bit."""
         self._need_values("save()")
         arrays: dict[str, Any] = {name.lstrip("_"): getattr(self, name) for name in _PER_RUN}
-        groups = {
+        groups: dict[str, dict[Any, Any]] = {
             "instances": dict(enumerate(self._instance_leaves)),
             "swept": self._swept,
             "extras": self._extras,
@@ -320,7 +320,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
 
     try:
-        about = About(**{key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()})
+        stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
+        about = About(**stored)
         return Result(
             _sets={name: Points(**group(f"sets/{name}")) for name in meta["sets"]},
             _instance_leaves=tuple(group("instances").values()),
