@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea.problems.shapes import constant
+
 Outputs = tuple[list[jax.Array], list[jax.Array]]
 
 # fmt: off
@@ -27,7 +29,7 @@ _WIRE_DIAMETERS = np.array([
 
 
 def _nearest(value: jax.Array, sizes: np.ndarray) -> jax.Array:
-    return jnp.asarray(sizes)[jnp.sum(value > (sizes[:-1] + sizes[1:]) / 2)]
+    return constant(sizes, value)[jnp.sum(value > (sizes[:-1] + sizes[1:]) / 2)]
 
 
 def four_bar_truss(x: jax.Array) -> Outputs:

@@ -16,7 +16,7 @@ from jaxmoea.kernels.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.dtlz import collapsed_front, collapsing_sphere, dtlz1, dtlz2, scalable
 from jaxmoea.problems.sampling import along_curve, sphere_lattice
-from jaxmoea.problems.shapes import Array, bowl, namespace, rastrigin, simplex, sphere, vector
+from jaxmoea.problems.shapes import Array, bowl, constant, namespace, rastrigin, simplex, sphere, vector
 
 # Leaves float32 room for DTLZ1's distance function.
 _LARGEST_SCALE = 1e30
@@ -53,7 +53,7 @@ def _sdtlz(number: int, /, n_obj: int = 3, n_var: int | None = None, base: float
         (dtlz1, 5, largest_lattice, scale / 2) if number == 1 else (dtlz2, 10, sphere_lattice, scale)
     )
     return scalable(
-        lambda y, z: objectives(y, z) * scale,
+        lambda y, z: objectives(y, z) * constant(scale, y),
         n_obj,
         n_var,
         n_distance,

@@ -19,6 +19,7 @@ from jaxmoea.problems.benchmark import Benchmark, unit_box, variable_count
 from jaxmoea.problems.sampling import cube_points, distinct, onto_pieces, sphere_lattice
 from jaxmoea.problems.shapes import (
     Array,
+    constant,
     cos_pi,
     frac,
     namespace,
@@ -44,7 +45,7 @@ def _inverted(number: int, n_obj: int) -> _Definition:
     scale = 0.1 + 10 * np.arange(1, n_obj + 1)
 
     def objectives(x: jax.Array) -> jax.Array:
-        return (1 + rastrigin(x[n_obj - 1 :]) / len(x)) * (1 - simplex(x[: n_obj - 1])) * scale
+        return (1 + rastrigin(x[n_obj - 1 :]) / len(x)) * (1 - simplex(x[: n_obj - 1])) * constant(scale, x)
 
     known = {"pareto_front": lambda n: scale * (1 - largest_lattice(n_obj, n)), "ideal": 0, "nadir": scale}
     return objectives, known
@@ -73,7 +74,7 @@ def _degenerate(number: int, n_obj: int) -> _Definition:
     mixture = np.vstack([np.diag(scale), vector(share, 1 - share, np.sin(np.pi / 2 * share))])
 
     def surface(y: Array) -> Array:
-        return (shape(y)[..., None, :] * mixture).sum(axis=-1)
+        return (shape(y)[..., None, :] * constant(mixture, y)).sum(axis=-1)
 
     def objectives(x: jax.Array) -> jax.Array:
         errors = (x[2:] - x[0] * x[1]) ** 2

@@ -17,6 +17,11 @@ def namespace(x: Array) -> Any:
     return jnp if isinstance(x, jax.Array) else np
 
 
+def constant(values: np.ndarray, like: Array) -> Array:
+    """`values` in the dtype of `like`. For arrays that outlive a call: JAX remembers their first precision."""
+    return namespace(like).asarray(values, like.dtype)
+
+
 def vector(*values: Array) -> Array:
     """The values side by side along a new last axis."""
     return namespace(values[0]).stack(values, axis=-1)
@@ -27,6 +32,10 @@ def sin_pi(x: Array) -> Array:
 
     XLA's CPU sine works on one number at a time; this series is vectorised, and as accurate as the dtype.
     """
+    return _traced_sine(x) if isinstance(x, jax.Array) else _sine(x)
+
+
+def _sine(x: Array) -> Array:
     xp = namespace(x)
     whole = xp.round(x)
     offset = xp.where(2 * xp.floor(whole / 2) == whole, x - whole, whole - x)
@@ -35,6 +44,9 @@ def sin_pi(x: Array) -> Array:
     for term in reversed(terms):
         total = total * square + term
     return total * offset
+
+
+_traced_sine = jax.jit(_sine)  # traced once per shape, however often it is used
 
 
 def cos_pi(x: Array) -> Array:

@@ -16,7 +16,7 @@ from jaxmoea._checks import whole_number
 from jaxmoea.kernels.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, variable_count
 from jaxmoea.problems.sampling import fine_count, sets_new_low, sphere_lattice
-from jaxmoea.problems.shapes import Array, cos_pi, nested_products, power, simplex, sin_pi, sphere
+from jaxmoea.problems.shapes import Array, constant, cos_pi, nested_products, power, simplex, sin_pi, sphere
 
 # The M - 1 position parameters and the distance from the front.
 _Reduced = tuple[jax.Array, jax.Array]
@@ -230,12 +230,12 @@ def _wfg(
     upper, scale = 2.0 * np.arange(1, n_var + 1), 2.0 * np.arange(1, n_obj + 1)
 
     def objectives(x: jax.Array) -> jax.Array:
-        scaled = jnp.clip(x / upper, 0, 1)
+        scaled = jnp.clip(x / constant(upper, x), 0, 1)
         if number == 1:
             # Without this, rounding in the division would put the front out of reach.
             scaled = jnp.where(x == 0.35 * upper, 0.35, scaled)
         position, distance = transform(scaled, n_position, n_obj - 1)
-        f = distance + scale * shape(jnp.clip(position, 0, 1))
+        f = distance + constant(scale, x) * shape(jnp.clip(position, 0, 1))
         return -f if minus else f
 
     def on_front(h: np.ndarray) -> np.ndarray:
