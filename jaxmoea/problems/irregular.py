@@ -131,7 +131,7 @@ def _vnt2_objectives(x: Array) -> Array:
 def _vnt2_front(n: int) -> np.ndarray:
     """The three minima, then points spread evenly over the Pareto set."""
     # Steps of these sizes, the powers of the plastic number, fill a square evenly however many are taken.
-    square = np.outer(np.arange(10 * n), [0.754877666246693, 0.569840290998053]) % 1
+    square = np.outer(np.arange(20 * n), [0.754877666246693, 0.569840290998053]) % 1
     x = [0, -1.25] + square * [3, 2.5]
     # Central differences of a quadratic are exact. The objectives are convex, so a point is optimal when
     # their gradients surround it: each then turns the same way to the next.

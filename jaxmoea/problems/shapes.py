@@ -18,7 +18,7 @@ def namespace(x: Array) -> Any:
 
 
 def constant(values: np.ndarray, like: Array) -> Array:
-    """`values` in the dtype of `like`. For arrays that outlive a call: JAX remembers their first precision."""
+    """`values` in the dtype of `like`. JAX would otherwise keep a long-lived array's first precision."""
     return namespace(like).asarray(values, like.dtype)
 
 

@@ -170,9 +170,11 @@ def _convex_front(last_objective: Callable[[Array], Array], n_obj: int, n: int) 
 
 def _minus_wfg2_front(n_obj: int, n: int) -> np.ndarray:
     """Only the last slope of the disconnected shape, `0.9 <= u <= 1`, is optimal when it is maximised."""
-    rays = largest_lattice(n_obj, n)
-    u = 1 - 0.1 * rays[:, -1:]
-    return np.hstack([_rise(u) * _onto_convex(rays[:, :-1])[0], _disc(u)])
+    levels = min(n, max(2, int(n ** (1 / (n_obj - 1)))))
+    # Squared rays meet the convex shape at nearly even steps.
+    others = _onto_convex(largest_lattice(n_obj - 1, n // levels) ** 2)[0] if n_obj > 2 else np.ones((1, 1))
+    u = np.repeat(np.linspace(0.9, 1, levels), len(others))[:, None]
+    return np.hstack([_rise(u) * np.tile(others, (levels, 1)), _disc(u)])
 
 
 def _line_front(n_obj: int, n: int) -> np.ndarray:

@@ -133,7 +133,7 @@ def test_evaluated_optima_are_the_front(name):
     f = f[moocore.is_nondominated(f)]
     spacing = 0.02 if problem.n_obj == 2 else 0.07
     if name not in ("maop5", "maop6", "maop7"):  # a grid leaves some of their dominated points unbeaten
-        assert farthest(f, front) < spacing
+        assert farthest(f, normalised(problem, problem.pareto_front(10_000))) < spacing
         assert largest_lead(front[::3], f[::3]) < 1e-3
     if not re.search("wfg[4579]", name):  # whose position variables are too distorted for a grid to cover
         assert farthest(front, f) < spacing
