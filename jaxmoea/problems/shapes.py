@@ -54,10 +54,18 @@ def cos_pi(x: Array) -> Array:
     return sin_pi(0.5 - x)
 
 
+@jax.custom_jvp
 def power(base: jax.Array, exponent: Any) -> jax.Array:
     """`base ** exponent` for `base >= 0` and `exponent > 0`: faster than `pow`, and with slope 0 at 0."""
-    is_zero = base == 0
-    return jnp.where(is_zero, 0, jnp.exp(exponent * jnp.log(jnp.where(is_zero, 1, base))))
+    return jnp.exp(exponent * jnp.log(base))
+
+
+@power.defjvp
+def _power_slope(values: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[jax.Array, jax.Array]:
+    # Guarding against 0 here, and not in `power`, halves the cost of a plain evaluation.
+    base, exponent = values
+    result, safe = power(base, exponent), jnp.where(base == 0, 1, base)
+    return result, result * exponent / safe * changes[0] + result * jnp.log(safe) * changes[1]
 
 
 def root(x: Array) -> Array:

@@ -35,7 +35,7 @@ def _distances(number: int, y: jax.Array, j: np.ndarray, n_obj: int) -> jax.Arra
     shares = (j - 1) % n_obj == np.arange(n_obj)[:, None]
 
     def total(terms: jax.Array) -> jax.Array:
-        return vector(*(jnp.sum(terms[share.argmax() :: n_obj]) for share in shares))
+        return jnp.sum(jnp.where(shares, terms, 0), axis=1)
 
     if number in (3, 6):
         waves = cos_pi(y * (20 / np.sqrt(j)))

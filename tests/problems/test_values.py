@@ -58,7 +58,7 @@ def test_other_sizes_match_pymoo(name, options):
     np.testing.assert_allclose(evaluate(problem, x)[0], expected, rtol=1e-8)
 
 
-@pytest.mark.parametrize("name", [name for name in list_problems() if name.startswith(("zdt", "dtlz"))])
+@pytest.mark.parametrize("name", [n for n in list_problems() if n.startswith(("zdt", "dtlz", "wfg7"))])
 def test_gradients_are_finite_and_match_differences(name):
     problem = get_problem(name)
     rng = np.random.default_rng(2)
