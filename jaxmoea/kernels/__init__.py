@@ -1,0 +1,51 @@
+"""Pure array functions with fixed shapes and masks, safe under `jit` and `vmap`. Objectives are minimised."""
+
+from jaxmoea.kernels.association import (
+    angle,
+    associate_by_angle,
+    associate_by_distance,
+    perpendicular_distance,
+)
+from jaxmoea.kernels.dominance import dominates, nondominated, nondominated_rank
+from jaxmoea.kernels.lattice import simplex_lattice, two_layer_lattice
+from jaxmoea.kernels.matching import deferred_acceptance, two_level_matching
+from jaxmoea.kernels.normalization import extreme_points, highest, intercepts, lowest, normalize
+from jaxmoea.kernels.scalarization import (
+    augmented_asf,
+    inverted_pbi,
+    pbi,
+    tchebycheff,
+    tchebycheff_multiply,
+    weighted_sum,
+)
+from jaxmoea.kernels.solutions import Solutions, feasibility_first
+from jaxmoea.kernels.weights import neighbourhood, spread_weights
+
+__all__ = [
+    "Solutions",
+    "angle",
+    "associate_by_angle",
+    "associate_by_distance",
+    "augmented_asf",
+    "deferred_acceptance",
+    "dominates",
+    "extreme_points",
+    "feasibility_first",
+    "highest",
+    "intercepts",
+    "inverted_pbi",
+    "lowest",
+    "neighbourhood",
+    "nondominated",
+    "nondominated_rank",
+    "normalize",
+    "pbi",
+    "perpendicular_distance",
+    "simplex_lattice",
+    "spread_weights",
+    "tchebycheff",
+    "tchebycheff_multiply",
+    "two_layer_lattice",
+    "two_level_matching",
+    "weighted_sum",
+]

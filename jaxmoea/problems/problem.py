@@ -1,6 +1,7 @@
 """`Problem`: functions of one point, and the box to search."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 
 from jaxmoea._checks import real_number
 from jaxmoea.problems.domain import Domain, checked_bounds, describe
+from jaxmoea.problems.pymoo_adapter import from_python_arguments
 
 _TRACER_ERRORS = (
     jax.errors.ConcretizationTypeError,
@@ -79,6 +81,77 @@ class Problem:
             variable_names=variable_names,
             objective_names=objective_names,
         )
+
+    @staticmethod
+    def from_python(
+        function: Callable[..., Any],
+        lower: Any,
+        upper: Any,
+        *,
+        n_obj: int,
+        n_con: int = 0,
+        n_eq: int = 0,
+        tolerance: float = 1e-4,
+        workers: int = 1,
+        executor: Executor | None = None,
+        vectorized: bool = False,
+        on_error: str = "raise",
+        timeout: float | None = None,
+        maximize: bool | Sequence[bool] = False,
+        integer: bool | Sequence[bool] = False,
+        categorical: bool | Sequence[bool] = False,
+        noisy: bool = False,
+        variable_names: Sequence[str] | None = None,
+        objective_names: Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> "Problem":
+        """A problem from any Python function. Arguments not listed here are those of `Problem`.
+
+        Args:
+            function: Takes a float64 NumPy point and returns `f`, or `(f, g)` when `n_con > 0`.
+            n_obj: The number of objectives.
+            n_con: The number of constraints.
+            n_eq: How many of the constraints, counted from the last, are equalities.
+            workers: How many threads call the function at once. They suit a function that waits, for a
+                simulator say; for one that computes in Python, pass a process pool as `executor`.
+            executor: A `concurrent.futures` executor to call the function on. It is left running.
+            vectorized: The function takes `(points, n_var)` and returns a row per point.
+            on_error: `"raise"` ends the run at an exception or time-out, and gives the exception the attributes
+                `x` and `result` (the progress so far). `"fail"` counts the point as failed and goes on.
+            timeout: Seconds after which a call is abandoned. Python cannot stop it.
+            noisy: Values vary from call to call, so a point that comes up again is evaluated again.
+        """
+        from jaxmoea.problems.python import PythonProblem
+
+        domain = describe(
+            lower,
+            upper,
+            n_obj=n_obj,
+            n_con=n_con,
+            maximize=maximize,
+            integer=integer,
+            categorical=categorical,
+            noisy=noisy,
+            variable_names=variable_names,
+            objective_names=objective_names,
+        )
+        return PythonProblem(
+            function,
+            domain,
+            n_eq=n_eq,
+            tolerance=tolerance,
+            workers=workers,
+            executor=executor,
+            vectorized=vectorized,
+            on_error=on_error,
+            timeout=timeout,
+            name=name,
+        )
+
+    @staticmethod
+    def from_pymoo(problem: Any, **options: Any) -> "Problem":
+        """A pymoo problem as it is. `options`, such as `workers`, go to `from_python`."""
+        return Problem.from_python(**(from_python_arguments(problem) | options))
 
     @property
     def n_var(self) -> int:

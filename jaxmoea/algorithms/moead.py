@@ -1,0 +1,117 @@
+"""MOEA/D, with the mating pool and replacement limit of MOEA/D-DE.
+
+Zhang and Li, "MOEA/D: A Multiobjective Evolutionary Algorithm Based on Decomposition"; Li and Zhang,
+"Multiobjective Optimization Problems With Complicated Pareto Sets, MOEA/D and NSGA-II".
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea._settings import choice, number, size
+from jaxmoea.algorithms.base import Context
+from jaxmoea.algorithms.decomposition import SteadyState
+from jaxmoea.algorithms.registry import register
+from jaxmoea.kernels import random, scalarization
+from jaxmoea.kernels.layout import computed_once
+from jaxmoea.kernels.normalization import highest, lowest, span, translate
+from jaxmoea.kernels.replacement import claim_in_order, random_order
+from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
+from jaxmoea.variation.mating import pool_parents
+from jaxmoea.variation.operators import SBX
+from jaxmoea.variation.space import Space
+
+
+class MOEADState(NamedTuple):
+    population: Solutions  # slot i holds the solution of subproblem i
+    ideal: Array  # (n_obj,) the best feasible values so far
+    local: Array  # (children,) whether each child's pool is its neighbourhood
+
+
+class MOEAD(SteadyState):
+    """MOEA/D: each subproblem keeps one solution, and a child replaces those of its pool that it beats.
+
+    Attributes:
+        scalarization: `"tchebycheff"` (dividing by the weight), `"tchebycheff_multiply"`, `"weighted_sum"`,
+            `"pbi"`, or, measured from the population's worst values, `"inverted_pbi"` and `"augmented_asf"`.
+        theta: The penalty of PBI (default 5) and inverted PBI (default 0.1).
+        max_replacements: The most slots that one child may take.
+        normalize: Scale the objectives by their current ranges. The paper does not.
+    """
+
+    scalarization: str = choice(
+        "tchebycheff", "tchebycheff_multiply", "weighted_sum", "pbi", "inverted_pbi", "augmented_asf"
+    )
+    theta: float = number(None)
+    max_replacements: int = size(2)
+    normalize: bool = False
+
+    def resolve(self, space: Space) -> Self:
+        if "pbi" in self.scalarization:
+            return super().resolve(space).fill(theta=5.0 if self.scalarization == "pbi" else 0.1)
+        if self.theta is not None:
+            raise ValueError(
+                f"theta has no effect on {self.scalarization!r}. Set scalarization='pbi' to use it."
+            )
+        return super().resolve(space)
+
+    def init(self, first: Solutions, context: Context) -> MOEADState:
+        return MOEADState(first, lowest(first.f, first.feasible), jnp.ones(self.children_per_step, bool))
+
+    def ask(self, state: MOEADState, context: Context) -> tuple[Array, MOEADState]:
+        x, local = self._children(
+            context, state.population, self._turns(context), self._neighbourhood.indices
+        )
+        return x, state._replace(local=local)
+
+    def tell(self, state: MOEADState, children: Solutions, context: Context) -> MOEADState:
+        pool = take(self._neighbourhood.member, self._turns(context)) | ~state.local[:, None]
+        ideal = jnp.minimum(state.ideal, lowest(children.f, children.feasible))
+        population = self._replace_in_pools(
+            context.key, state.population, children, pool, ideal, self.weights
+        )
+        return MOEADState(population, ideal, state.local)
+
+    def _children(
+        self, context: Context, population: Solutions, subproblems: Array, neighbours: Array
+    ) -> tuple[Array, Array]:
+        """One child for each of `subproblems`, and whether its parents came from the neighbourhood."""
+        pool_key, parent_key, breed_key = random.split(context.key, 3)
+        local = random.uniform(pool_key, subproblems.shape) < self.delta
+        parents = pool_parents(parent_key, take(neighbours, subproblems), local, self.pop_size, 2)
+        if self.crossover.n_parents == 3:  # DE starts from the subproblem's own solution
+            parents = jnp.concatenate([subproblems[None], parents])
+        return self.breed(breed_key, take(population.x, computed_once(parents)), context.space), local
+
+    def _replace_in_pools(
+        self,
+        key: Array,
+        population: Solutions,
+        children: Solutions,
+        pool: Array,
+        ideal: Array,
+        weights: Array,
+    ) -> Solutions:
+        """Each child visits its `pool` `(children, N)` in random order, and takes the first slots that it beats."""
+        nadir = highest(population.f, population.feasible)
+        origin = nadir if self.scalarization in ("inverted_pbi", "augmented_asf") else ideal
+        scale: Array | float = 1.0
+        if self.normalize:
+            scale = span(ideal, jnp.maximum(nadir, highest(children.f, children.feasible)))
+        held = self._score(translate(population.f, origin) / scale, weights)
+        offered = self._score((translate(children.f, origin) / scale)[:, None], weights[None])
+        held = computed_once(feasibility_first(held, population.violation))
+        offered = computed_once(feasibility_first(offered, children.violation[:, None]))
+        order = random_order(key, children.size, population.size)
+        winner, replaced = claim_in_order(offered, pool & (offered < held), order, self.max_replacements)
+        return choose(replaced, children.take(winner), population)
+
+    def _score(self, f: Array, weights: Array) -> Array:
+        penalty = () if self.theta is None else (self.theta,)
+        return getattr(scalarization, self.scalarization)(f, weights, *penalty)
+
+
+register("moead", MOEAD)
+register("moead_pbi", MOEAD, scalarization="pbi", crossover=SBX(eta=30))
+register("moead_ipbi", MOEAD, scalarization="inverted_pbi", crossover=SBX(eta=30))

@@ -1,0 +1,188 @@
+"""The host's loop: hands out slices of work, and between them saves, shows progress and checks the time."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any
+
+import jax
+
+from jaxmoea.engine.batch import Batch
+from jaxmoea.engine.block import Block, HostBlock
+from jaxmoea.engine.checkpoint import Checkpoint
+from jaxmoea.results.result import Result
+
+# Short enough for Ctrl-C to feel immediate, long enough to hide the trip to the host.
+_SLICE_SECONDS = 0.2
+# Checkpoints are a second apart, or far enough to take at most a twentieth of the time.
+_SAVE_SECONDS, _SAVE_SHARE = 1.0, 0.05
+
+
+class _OutOfTime(BaseException):
+    """Leaves a step of a Python function in the middle."""
+
+
+class Driver:
+    """Runs a batch to its end. How the work is sliced never affects the result."""
+
+    def __init__(
+        self, batch: Batch, checkpoint: Checkpoint | None, progress: bool | None, started: float
+    ) -> None:
+        self._batch, self._checkpoint, self._started = batch, checkpoint, started
+        self._bar = _progress_bar(batch, progress)
+        self._slice = 1  # in evaluations per run
+        self._next_save = 0.0
+        self._interrupted = False
+
+    def run(self) -> Result:
+        """The result; also after Ctrl-C. An exception carries the progress so far as `error.result`."""
+        try:
+            try:
+                self._run_python() if self._batch.ledger is not None else self._run_compiled()
+            finally:
+                if self._bar is not None:
+                    self._bar.close()
+        except _OutOfTime:
+            pass
+        except KeyboardInterrupt:
+            if not self._has_begun():
+                raise
+            self._interrupted = True
+        except Exception as error:
+            if self._has_begun() or hasattr(error, "x"):
+                # The first error is the one to report, even if nothing can be saved after it.
+                with contextlib.suppress(Exception):
+                    self._save()
+                    error.result = self._batch.result("error")  # type: ignore[attr-defined]
+                    error.add_note("What had been found until then is in error.result.")
+            raise
+        self._save()
+        if self._interrupted:
+            warnings.warn("Interrupted: the result holds what had been found so far.", stacklevel=3)
+        return self._batch.result("interrupted" if self._interrupted else "time")
+
+    def _run_python(self) -> None:
+        """Blocks take turns in this thread, where Ctrl-C and exceptions reach the user's function directly."""
+        queue = deque(block for block in self._batch.blocks if not block.finished)
+        while queue:
+            block = queue.popleft()
+            assert isinstance(block, HostBlock)
+            block.on_evaluation = self._between_evaluations
+            self._note(block, *self._advance(block))
+            queue.extend([] if block.finished else [block])
+            self._between_evaluations()
+
+    def _between_evaluations(self) -> None:
+        if self._is_out_of_time():
+            raise _OutOfTime
+        if self._is_time_to_save():
+            self._save()
+
+    def _run_compiled(self) -> None:
+        """Blocks take turns on a few threads, so that all runs are about equally far whenever the batch stops."""
+        queue = deque(block for block in self._batch.blocks if not block.finished)
+        # Compiling can take seconds, and until it is over Ctrl-C has nothing to keep.
+        wait(
+            [
+                step
+                for block in self._batch.blocks[: len(self._batch.plan.devices)]
+                for step in block.prepare()
+            ]
+        )
+        running: dict[Future[Any], Block] = {}
+        with self._deferred_interrupt(), ThreadPoolExecutor(self._batch.plan.workers) as pool:
+            while running or queue:
+                stopping = self._interrupted or self._is_out_of_time()
+                if stopping and not running:
+                    return
+                if self._is_time_to_save() and not running:
+                    self._save()
+                # A running block has given its state to the device, so saving waits for all to come back.
+                draining = stopping or (running and self._is_time_to_save())
+                while queue and len(running) < self._batch.plan.workers and not draining:
+                    block = queue.popleft()
+                    running[pool.submit(self._advance, block)] = block
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    block = running.pop(future)
+                    self._note(block, *future.result())
+                    queue.extend([] if block.finished else [block])
+
+    def _advance(self, block: Block) -> tuple[int | None, float]:
+        before, began = None if block.carry is None else block.evals, time.monotonic()
+        # JAX's settings belong to a thread, and a block compiles again when it grows.
+        with jax.enable_x64(block.request.space.lower.itemsize == 8):
+            block.advance(min(self._batch.next_mark(block), block.evals + self._slice))
+        return before, time.monotonic() - began
+
+    def _note(self, block: Block, before: int | None, seconds: float) -> None:
+        spent = block.evals - (before or 0)
+        if before is not None and spent:
+            self._slice = max(int(spent * min(self._slice_seconds() / max(seconds, 1e-6), 16)), 1)
+        self._batch.observe(block, before, time.monotonic() - self._started)
+        if self._bar is not None:
+            self._bar.update(spent * len(block.runs))
+
+    def _slice_seconds(self) -> float:
+        """Under a time limit, short enough for every block to get many turns."""
+        limit, turns = self._batch.stop.seconds, 20 * len(self._batch.blocks) / self._batch.plan.workers
+        return _SLICE_SECONDS if limit is None else min(_SLICE_SECONDS, limit / turns)
+
+    def _has_begun(self) -> bool:
+        ledger = self._batch.ledger
+        evaluated = ledger is not None and len(ledger.arrays()["x"]) > 0
+        return evaluated or any(block.carry is not None for block in self._batch.blocks)
+
+    def _is_out_of_time(self) -> bool:
+        limit = self._batch.stop.seconds
+        return limit is not None and time.monotonic() - self._started >= limit
+
+    def _is_time_to_save(self) -> bool:
+        return self._checkpoint is not None and time.monotonic() >= self._next_save
+
+    def _save(self) -> None:
+        if self._checkpoint is not None:
+            began = time.monotonic()
+            self._checkpoint.write(self._batch)
+            now = time.monotonic()
+            self._next_save = now + max(_SAVE_SECONDS, (now - began) / _SAVE_SHARE)
+
+    @contextlib.contextmanager
+    def _deferred_interrupt(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a flag, so that no block is left between two states."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def note(*_: Any) -> None:
+            self._interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _progress_bar(batch: Batch, progress: bool | None) -> Any:
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if progress is None else progress):
+        return None
+    from tqdm import tqdm
+
+    request = batch.request
+    return tqdm(
+        desc=f"{request.label} on {request.problem.name}",
+        total=request.n_runs * request.max_evals,
+        initial=sum(block.evals * len(block.runs) for block in batch.blocks),
+        unit="eval",
+        unit_scale=True,
+        leave=bool(progress),
+    )

@@ -1,0 +1,126 @@
+"""`Request`: a checked call, as the arrays that the compiled functions take."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea._checks import whole_number
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.registry import as_algorithm
+from jaxmoea.engine import arguments
+from jaxmoea.engine.arguments import as_array, is_traced
+from jaxmoea.engine.program import Initial, Lanes, Program, Shared
+from jaxmoea.problems.problem import Problem
+from jaxmoea.problems.python import PythonProblem
+
+_LARGEST_BUDGET = 2**31 - 1
+_DEFAULT_ARCHIVE = 1000
+
+
+class Request:
+    """Everything that decides what a batch finds. Making one checks it all and compiles nothing."""
+
+    def __init__(
+        self,
+        algorithm: Algorithm | str,
+        problem: Problem,
+        *,
+        seeds: Any,
+        max_evals: Any,
+        instances: Any = None,
+        sweep: Mapping[str, Any] | None = None,
+        initial: Any = None,
+        history: int | None = None,
+        archive: bool | int = False,
+    ) -> None:
+        if isinstance(algorithm, Problem):
+            raise TypeError("The algorithm comes first: run_batch(algorithm, problem, ...).")
+        self.problem = checked_problem(problem)
+        self.domain = problem._domain
+        self.space = arguments.search_space(self.domain)
+        self.algorithm = as_algorithm(algorithm).resolve(self.space)
+        self.label = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
+        self.seeds = arguments.checked_seeds(seeds)
+        self.instances = arguments.checked_instances(instances, problem.params)
+        self.sweep = arguments.checked_sweep(sweep, self.algorithm)
+        self.initial = arguments.checked_initial(initial, self.domain)
+        self.first_evals = max(self.algorithm.pop_size, len(self.initial.x)) - len(self.initial.f)
+        self.max_evals = self._checked_budget(max_evals)
+        self.history = (
+            None if history is None else whole_number("history (evaluations between records)", history)
+        )
+        self.in_python = isinstance(problem, PythonProblem)
+        capacity = (
+            _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
+        )
+        self.program = Program(None if self.in_python else problem, self.domain.maximize, capacity)
+
+        n_instances = len(self.instances[0]) if self.instances else 1
+        self._grid = (n_instances, *(len(values) for _, values in self.sweep.values()), len(self.seeds))
+        self.n_runs = math.prod(self._grid)
+
+    def shared(self) -> Shared:
+        """The inputs that all runs share. This builds the weights, so check first that the request fits."""
+        x, f, g = self.initial
+        initial = Initial(self.rounded(x), f, g)
+        params = None if self.instances else self.problem.params
+        budget = np.int32(self.max_evals)
+        return jax.tree.map(
+            as_array, Shared(self.algorithm._tabulate(self.space), self.space, params, initial, budget)
+        )
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        """A user's float64 points as the search holds them."""
+        return np.clip(as_array(x), self.space.lower, self.space.upper)
+
+    def columns(self, runs: np.ndarray) -> tuple[Any, dict[str, Any], Any]:
+        """The instance, swept settings by name, and seed of the given runs."""
+        instance, *settings, seed = np.unravel_index(runs, self._grid)
+        swept = {
+            name: values[rows] for (name, (_, values)), rows in zip(self.sweep.items(), settings, strict=True)
+        }
+        return instance.astype(np.int32), swept, self.seeds[seed]
+
+    def lanes(self, runs: np.ndarray) -> Lanes:
+        """The inputs of the given runs."""
+        instance, swept, seed = self.columns(runs)
+        params = None
+        if self.instances:
+            params = jax.tree.structure(self.problem.params).unflatten(
+                [leaf[instance] for leaf in self.instances]
+            )
+        return Lanes(seed, {self.sweep[name][0]: as_array(values) for name, values in swept.items()}, params)
+
+    def blocks(self, width: int) -> np.ndarray:
+        """`(blocks, width)` run numbers. The last run is repeated to fill the last block."""
+        return np.minimum(np.arange(-(-self.n_runs // width) * width), self.n_runs - 1).reshape(-1, width)
+
+    def _checked_budget(self, max_evals: Any) -> int:
+        if is_traced(max_evals):
+            raise ValueError(
+                "max_evals is checked on the host, so it cannot be traced. Make it a static argument."
+            )
+        scalar = np.asarray(max_evals)[()] if hasattr(max_evals, "shape") else max_evals
+        budget = whole_number("max_evals", scalar, 1, _LARGEST_BUDGET)
+        if budget < self.first_evals:
+            advice = "give fewer initial points" if len(self.initial.x) > budget else "lower pop_size"
+            raise ValueError(
+                f"max_evals is {budget}, but the first population alone takes {self.first_evals} evaluations. "
+                f"Raise max_evals, or {advice}."
+            )
+        return budget
+
+
+def checked_problem(problem: Any) -> Problem:
+    """`problem`, if it is one."""
+    if isinstance(problem, Problem):
+        return problem
+    advice = (
+        "Wrap a function with Problem(function, lower, upper), or a pymoo problem with Problem.from_pymoo."
+    )
+    if isinstance(problem, str):
+        advice = f"For a benchmark, pass get_problem({problem!r})."
+    raise TypeError(f"Expected a Problem, got {problem!r}. {advice}")

@@ -1,0 +1,161 @@
+"""`run_batch` and `minimize`."""
+
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import get_opaque_trace_state
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.default import default_algorithm
+from jaxmoea.engine.assembly import assemble
+from jaxmoea.engine.batch import Batch
+from jaxmoea.engine.checkpoint import Checkpoint
+from jaxmoea.engine.driver import Driver
+from jaxmoea.engine.planning import plan
+from jaxmoea.engine.program import Clock, Lanes
+from jaxmoea.engine.request import Request, checked_problem
+from jaxmoea.engine.stopping import Snapshot, Stop, as_stop
+from jaxmoea.problems.problem import Problem
+from jaxmoea.results.result import Result
+
+
+def run_batch(
+    algorithm: Algorithm | str,
+    problem: Problem,
+    *,
+    seeds: int | Sequence[int] | Any,
+    max_evals: int,
+    instances: Any = None,
+    sweep: Mapping[str, Any] | None = None,
+    initial: Any = None,
+    stop: Stop | Callable[[Snapshot], bool] | None = None,
+    history: int | None = None,
+    archive: bool | int = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    batch_size: int | None = None,
+    block_width: int | None = None,
+    devices: Any = None,
+    progress: bool | None = None,
+) -> Result:
+    """Evolve one run for every instance, swept setting and seed, in that order from slowest to fastest.
+
+    It compiles its own work and uses all cores or accelerators. It can also be called inside `jax.jit` and
+    `jax.vmap`, without `stop`, `history`, `checkpoint`, `devices` and `progress`. Ctrl-C returns what has been
+    found, with the status `"interrupted"`.
+
+    Args:
+        algorithm: An algorithm or its name.
+        problem: What to optimise.
+        seeds: A count `n`, for seeds 0 to `n - 1`, or a sequence of seeds.
+        max_evals: The budget of each run, the first population included.
+        instances: Values of the problem's `params`, stacked along a first axis.
+        sweep: Values of numeric settings, such as `{"theta": [1, 5], "crossover.eta": [10, 30]}`.
+        initial: Starting points `(k, n_var)`; or, with values that are known and cost no evaluation, `(x, f)`,
+            `(x, f, g)` or a `Front`. Too few are filled up at random, and too many are selected from.
+        stop: A `Stop`, or a function of a `Snapshot`, to end runs before the budget is spent.
+        history: Record the objectives every so many evaluations, in `Result.history`.
+        archive: Keep up to this many (True: 1,000) non-dominated points of the whole run, as the set `"best"`.
+        checkpoint: A file that is saved to as the runs go, and resumed from if it exists.
+        batch_size: The most runs in flight at once.
+        block_width: The runs that one compiled call advances together. Rounding can depend on it, so fix it to
+            get the same bits from a seed whatever runs beside it.
+        devices: The JAX devices to use; by default, all.
+        progress: Whether to show a bar; by default, only in a terminal or notebook.
+    """
+    started = time.monotonic()
+    request = Request(
+        algorithm,
+        problem,
+        seeds=seeds,
+        max_evals=max_evals,
+        instances=instances,
+        sweep=sweep,
+        initial=initial,
+        history=history,
+        archive=archive,
+    )
+    if _inside_transformation():
+        options = {"stop": stop, "history": history, "checkpoint": checkpoint, "devices": devices}
+        options |= {"progress": progress, "a Python function": request.in_python}
+        for name in (name for name, value in options.items() if value):
+            raise ValueError(
+                f"Inside jax.jit or jax.vmap, run_batch cannot take {name}, which needs the host."
+            )
+        return _run_traced(request, plan(request, batch_size, None, block_width).width)
+    file = None if checkpoint is None else Checkpoint(checkpoint, request)
+    stored_width = None if file is None else file.read(request)
+    batch = Batch(request, plan(request, batch_size, devices, stored_width or block_width), as_stop(stop))
+    if file is not None:
+        file.restore(batch)
+    return Driver(batch, file, progress, started).run()
+
+
+def minimize(
+    problem: Problem,
+    algorithm: Algorithm | str | None = None,
+    *,
+    seed: int = 0,
+    max_evals: int = 20_000,
+    initial: Any = None,
+    stop: Stop | Callable[[Snapshot], bool] | None = None,
+    history: int | None = None,
+    archive: bool | int = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """One run. With no `algorithm`, it uses one that copes with any scale, sign and shape of front.
+
+    The other arguments are those of `run_batch`.
+    """
+    if isinstance(algorithm, Problem):
+        raise TypeError("The problem comes first: minimize(problem, algorithm, ...).")
+    n_obj = checked_problem(problem).n_obj
+    return run_batch(
+        default_algorithm(n_obj) if algorithm is None else algorithm,
+        problem,
+        seeds=[seed],
+        max_evals=max_evals,
+        initial=initial,
+        stop=stop,
+        history=history,
+        archive=archive,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+
+
+def check_run(algorithm: Algorithm | str, problem: Problem, *, max_evals: int) -> None:
+    """Raise what `run_batch` would raise for these arguments, without compiling."""
+    plan(Request(algorithm, problem, seeds=1, max_evals=max_evals))
+
+
+def default_block_width(algorithm: Algorithm | str, problem: Problem, runs: int) -> int:
+    """The `block_width` that `run_batch` takes for so many runs on this machine."""
+    return plan(Request(algorithm, problem, seeds=runs, max_evals=2**31 - 1)).width
+
+
+def _inside_transformation() -> bool:
+    with jax.core.eval_context():
+        outermost = get_opaque_trace_state()
+    return get_opaque_trace_state() != outermost
+
+
+def _run_traced(request: Request, width: int) -> Result:
+    """The whole batch as one expression. A growing population cannot be enlarged here."""
+    program, shared = request.program, jax.tree.map(jnp.asarray, request.shared())
+
+    def run_block(lanes: Lanes) -> dict[str, jax.Array]:
+        clock = Clock(jnp.int32(0), jnp.int32(request.first_evals))
+        carry, clock = program.advance(
+            shared, lanes, program.start(shared, lanes), clock, shared.max_evals, False
+        )
+        return program.report(shared, lanes, carry, clock)
+
+    blocks = request.blocks(width)
+    reports = jax.lax.map(run_block, request.lanes(blocks))
+    report = {name: a.reshape(blocks.size, *a.shape[2:])[: request.n_runs] for name, a in reports.items()}
+    return assemble(request, report | {"stopped_by": jnp.zeros(request.n_runs, jnp.int32)}, width)

@@ -1,0 +1,22 @@
+"""How arrays are laid out and programs compiled, so that XLA emits vector code."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def on_cpu() -> bool:
+    """Whether kernels should take their CPU form, where it differs from the accelerator's."""
+    return jax.default_backend() == "cpu"
+
+
+def computed_once(value: Any) -> Any:
+    """Store `value` in memory. XLA would otherwise compute it anew inside every operation that reads it."""
+    return lax.optimization_barrier(value)
+
+
+def columns(values: Array) -> list[Array]:
+    """Split `(..., m)` into `m` contiguous arrays, so that loops run along the long axes."""
+    return list(computed_once(jnp.moveaxis(jnp.asarray(values), -1, 0)))

@@ -1,0 +1,152 @@
+"""Minima, ranks and the k smallest, without sorting. All work along the last axis; ties go to the lower index.
+
+They compare floats as integers, because XLA vectorises integer reductions on a CPU and not float ones.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.kernels.layout import computed_once, on_cpu
+
+
+def ordered(values: Array, mask: Array | None = None) -> Array:
+    """Integers that order as `values` do. Entries outside `mask` become `last_key`."""
+    keys = jnp.asarray(values)
+    if jnp.issubdtype(keys.dtype, jnp.floating):
+        bits = lax.bitcast_convert_type(keys, jnp.dtype(f"int{8 * keys.dtype.itemsize}"))
+        keys = jnp.where(bits < 0, -(bits & last_key(bits)), bits)
+    return keys if mask is None else jnp.where(mask, keys, last_key(keys))
+
+
+def last_key(keys: Array) -> int:
+    """The key that marks an excluded entry: the largest integer of the type of `keys`."""
+    return int(jnp.iinfo(keys.dtype).max)
+
+
+def minimum(values: Array, mask: Array | None = None) -> Array:
+    """The smallest of the float `values` within `mask`, or +inf where there is none."""
+    lowest = ordered(values if mask is None else jnp.where(mask, values, jnp.inf)).min(axis=-1)
+    magnitude = lax.bitcast_convert_type(jnp.abs(lowest), values.dtype)
+    return jnp.where(lowest < 0, -magnitude, magnitude)
+
+
+def maximum(values: Array, mask: Array | None = None) -> Array:
+    """The largest of the float `values` within `mask`, or -inf where there is none."""
+    return -minimum(-values, mask)
+
+
+def argmin(values: Array, mask: Array | None = None) -> Array:
+    """The index of the smallest value within `mask`, or 0 where there is none."""
+    keys = computed_once(ordered(values, mask))
+    lowest = keys.min(axis=-1, keepdims=True)
+    bits = _index_bits(keys)
+    # Not `keys == lowest`: were XLA to compute the keys twice, rounding could leave no match.
+    ceiling = last_key(keys) >> bits
+    excess = jnp.clip(keys, lowest, jnp.minimum(lowest, last_key(keys) - ceiling) + ceiling) - lowest
+    return index_of(((excess << bits) | _positions(keys)).min(axis=-1), keys)
+
+
+def argmax(values: Array, mask: Array | None = None) -> Array:
+    """The index of the largest value within `mask`, or 0 where there is none."""
+    return argmin(-values, mask)
+
+
+def indexed_keys(values: Array, mask: Array | None = None) -> Array:
+    """Distinct integer keys that order as `values` do and hold their own index, for `index_of`.
+
+    The index replaces the last bits, so close values tie: within 3e-5 of each other among 256 in float32.
+    That suits distances and random numbers, but not objective values.
+    """
+    keys = ordered(values)
+    bits = _index_bits(keys)
+    keys = (keys >> bits << bits) | _positions(keys)
+    return keys if mask is None else jnp.where(mask, keys, last_key(keys))
+
+
+def index_of(key: Array, keys: Array) -> Array:
+    """The position along the last axis of `keys` that `key`, one of them, stands for."""
+    return jnp.minimum(key & ((1 << _index_bits(keys)) - 1), keys.shape[-1] - 1).astype(jnp.int32)
+
+
+def nearest(distances: Array, mask: Array | None = None) -> Array:
+    """`argmin` in one pass, with the coarser ties of `indexed_keys`."""
+    keys = indexed_keys(distances, mask)
+    return index_of(keys.min(axis=-1), keys)
+
+
+def first_keys(keys: Array, k: int) -> Array:
+    """The `k` smallest of distinct `keys` in rising order, `(..., k)`, padded with `last_key`."""
+    last = last_key(keys)
+    if k > 4 and not on_cpu():
+        padded = jnp.pad(keys, [(0, 0)] * (keys.ndim - 1) + [(0, k)], constant_values=last)
+        return ~lax.top_k(~padded, k)[0]
+    keys = computed_once(keys)
+
+    def following(key: Array) -> Array:
+        return jnp.where(keys > key[..., None], keys, last).min(axis=-1)
+
+    found = [keys.min(axis=-1)]
+    if k <= 4:
+        for _ in range(k - 1):
+            found.append(following(found[-1]))
+        return jnp.stack(found, axis=-1)
+
+    def record(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        row, key, table = loop
+        return row + 1, following(key), lax.dynamic_update_index_in_dim(table, key, row, 0)
+
+    start = (jnp.int32(0), found[0], jnp.full((k, *keys.shape[:-1]), last, keys.dtype))
+    table = lax.while_loop(lambda loop: (loop[0] < k) & (loop[1].min() < last), record, start)[2]
+    return jnp.moveaxis(table, 0, -1)
+
+
+def first_k(keys: Array, k: int) -> tuple[Array, Array]:
+    """The positions `(..., k)` of the `k` smallest `indexed_keys` in rising order, and which of them exist."""
+    found = first_keys(keys, k)
+    return index_of(found, keys), found < last_key(keys)
+
+
+def count(mask: Array) -> Array:
+    """How many entries are true."""
+    return mask.sum(axis=-1, dtype=jnp.int32)
+
+
+def rank(*criteria: Array) -> Array:
+    """Each entry's place, from 0, in the order of the first of the `(n,)` criteria, then of the next."""
+    index = jnp.arange(len(criteria[0]), dtype=jnp.int32)
+    before = index[None, :] < index[:, None]
+    for keys in computed_once([ordered(criterion) for criterion in reversed(criteria)]):
+        before = (keys[None, :] < keys[:, None]) | ((keys[None, :] == keys[:, None]) & before)
+    return count(before)
+
+
+def best(k: int, *criteria: Array) -> Array:
+    """The indices `(k,)` of the first `k` entries in the order of `rank`."""
+    return _invert(rank(*criteria), k)
+
+
+def true_indices(mask: Array, size: int) -> tuple[Array, Array]:
+    """The first `size` indices where the `(n,)` mask is true, padded with 0, and which of them exist."""
+    total = running_count(mask)
+    return _invert(jnp.where(mask, total - 1, size), size), jnp.arange(size) < total[-1]
+
+
+def running_count(mask: Array) -> Array:
+    """How many entries of the `(n,)` mask are true up to and including each one."""
+    if not on_cpu() or len(mask) > 1024:
+        return jnp.cumsum(mask, dtype=jnp.int32)
+    index = jnp.arange(len(mask), dtype=jnp.int32)
+    return count(computed_once(mask)[None, :] & (index[None, :] <= index[:, None]))
+
+
+def _invert(places: Array, size: int) -> Array:
+    return jnp.zeros(size, jnp.int32).at[places].set(jnp.arange(len(places), dtype=jnp.int32), mode="drop")
+
+
+def _index_bits(keys: Array) -> int:
+    # One spare value, so that no entry's key equals `last_key`.
+    return keys.shape[-1].bit_length()
+
+
+def _positions(keys: Array) -> Array:
+    return jnp.arange(keys.shape[-1], dtype=keys.dtype)

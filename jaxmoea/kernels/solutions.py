@@ -1,0 +1,84 @@
+"""A set of evaluated points, and the one rule by which constraints and failures enter every comparison."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+class Solutions(NamedTuple):
+    """Evaluated points in fixed slots, with every objective minimised.
+
+    A slot is *absent* when it is unused or its evaluation failed. Its `violation` is then infinite, so it ranks
+    last; its `f` and `g` are finite but mean nothing; and its `x` still lies within the bounds.
+    """
+
+    x: Array  # (slots, n_var)
+    f: Array  # (slots, n_obj)
+    g: Array  # (slots, n_con)
+    violation: Array  # (slots,): the sum of the positive parts of g
+
+    @classmethod
+    def of(cls, x: Array, f: Array, g: Array | None = None) -> "Solutions":
+        """From evaluations as they come: a row with a NaN or an infinity becomes absent."""
+        g = jnp.zeros((len(x), 0), f.dtype) if g is None else g
+        finite = jnp.isfinite(f).all(axis=-1) & jnp.isfinite(g).all(axis=-1)
+        f, g = jnp.where(finite[:, None], f, 0), jnp.where(finite[:, None], g, 0)
+        violation = jnp.minimum(jnp.maximum(g, 0).sum(axis=-1), jnp.finfo(f.dtype).max)
+        return cls(x, f, g, jnp.where(finite, violation, jnp.inf))
+
+    @property
+    def size(self) -> int:
+        """The number of slots."""
+        return self.violation.shape[-1]
+
+    @property
+    def present(self) -> Array:
+        """Which slots hold a solution."""
+        return self.violation < jnp.inf
+
+    @property
+    def feasible(self) -> Array:
+        """Which slots hold a feasible solution. Only these may shape an ideal point or a normalisation."""
+        return self.violation <= 0
+
+    def take(self, indices: Array) -> "Solutions":
+        """The solutions in the given slots."""
+        return take(self, indices)
+
+    def only(self, mask: Array) -> "Solutions":
+        """The same slots, with those outside `mask` absent."""
+        return self._replace(violation=jnp.where(mask, self.violation, jnp.inf))
+
+    def join(self, other: "Solutions") -> "Solutions":
+        """These slots followed by those of `other`."""
+        return jax.tree.map(lambda ours, theirs: jnp.concatenate([ours, theirs]), self, other)
+
+
+def take(rows: Any, indices: Array) -> Any:
+    """Index every array of a pytree along its first axis. Indices out of range are clipped."""
+    return jax.tree.map(lambda array: jnp.take(array, indices, axis=0, mode="clip"), rows)
+
+
+def choose(mask: Array, if_true: Any, if_false: Any) -> Any:
+    """`jnp.where` over two pytrees, with `mask` aligned to the leading axes of every array."""
+
+    def rows(yes: Array, no: Array) -> Array:
+        return jnp.where(mask.reshape(mask.shape + (1,) * (yes.ndim - mask.ndim)), yes, no)
+
+    return jax.tree.map(rows, if_true, if_false)
+
+
+def feasibility_first(score: Array, violation: Array) -> Array:
+    """One cost that puts feasible solutions first, by `score`; then the others, by `violation`; absent is +inf.
+
+    Scores take the lower half of the range of exponents (up to 2e19 in float32), and violations the upper.
+    """
+    quarter = jnp.finfo(score.dtype).maxexp // 4
+    root = jnp.clip(jnp.sqrt(violation), 2.0 ** (1 - quarter), 2.0 ** (quarter - 1))
+    floor = jnp.where(violation < jnp.inf, root * 2.0 ** (3 * quarter), jnp.inf)
+    floor = jnp.where(violation > 0, floor, -jnp.inf)
+    limit = 2.0 ** (2 * quarter)
+    score = jnp.where(score < limit, score, limit)
+    return jnp.where(score > floor, score, floor)

@@ -1,0 +1,121 @@
+"""Weight vectors for any population size, and their neighbourhoods. These run on the host, once per size."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea._checks import whole_number
+from jaxmoea.kernels.lattice import largest_lattice, lattice_size, simplex_lattice, two_layer_lattice
+
+# The energy costs N^2 a step; beyond this size it would take more than a second or two.
+_LARGEST_ENERGY_SET = 1000
+
+
+class Neighbourhood(NamedTuple):
+    """The `T` weights nearest to each of `N`, itself first."""
+
+    indices: Any  # (N, T)
+    member: Any  # (N, N): whether j is a neighbour of i
+
+
+def spread_weights(n: int, n_obj: int) -> np.ndarray:
+    """`(n, n_obj)` evenly spread weights that sum to 1, the same on every call.
+
+    They are a simplex lattice, two layers, or two layers and the centroid, if one of these has `n` points.
+    Otherwise they minimise the Riesz energy or, above 1,000, fill the widest gaps of the largest lattice.
+    """
+    return _spread_weights(whole_number("n", n), whole_number("n_obj", n_obj, minimum=2)).copy()
+
+
+def neighbourhood(weights: np.ndarray, size: int) -> Neighbourhood:
+    """Each weight's `size` nearest weights by Euclidean distance; ties go to the lower index."""
+    weights = np.asarray(weights, dtype=np.float64)
+    n = len(weights)
+    indices = np.empty((n, size), np.int32)
+    for rows in np.array_split(np.arange(n), 1 + n // 256):
+        # Rounded, so that a lattice's equal distances tie on every machine.
+        keys = np.rint(_squared_distances(weights[rows], weights) * 1e11).astype(np.int64) * n + np.arange(n)
+        keys[np.arange(len(rows)), rows] = rows - 2 * n
+        indices[rows] = np.sort(np.partition(keys, size - 1, axis=1)[:, :size], axis=1) % n
+    member = np.zeros((n, n), bool)
+    np.put_along_axis(member, indices, True, axis=1)
+    return Neighbourhood(indices, member)
+
+
+@functools.lru_cache(maxsize=64)
+def _spread_weights(n: int, n_obj: int) -> np.ndarray:
+    corners = np.eye(n_obj)
+    if n <= n_obj:
+        return corners[:n]
+    lattice = _exact_lattice(n, n_obj)
+    if lattice is not None:
+        return lattice
+    if n > _LARGEST_ENERGY_SET:
+        return _fill_gaps(largest_lattice(n_obj, n), n)
+    # Concrete and float32 whatever the caller's context, so that every caller gets the same weights.
+    with jax.core.eval_context(), jax.enable_x64(False):
+        weights = np.array(_minimise_energy(_fill_gaps(corners, n).astype(np.float32)), dtype=np.float64)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _exact_lattice(n: int, n_obj: int) -> np.ndarray | None:
+    divisions = next(h for h in range(1, n + 1) if lattice_size(n_obj, h) >= n)
+    if lattice_size(n_obj, divisions) == n:
+        return simplex_lattice(n_obj, divisions)
+    # A second layer is for lattices that have no interior points.
+    for outer in range(min(divisions, n_obj) - 1, 0, -1):
+        for inner in range(1, outer + 1):
+            missing = n - lattice_size(n_obj, outer) - lattice_size(n_obj, inner)
+            if missing in (0, 1):
+                return np.vstack(
+                    [two_layer_lattice(n_obj, outer, inner), np.full((missing, n_obj), 1 / n_obj)]
+                )
+    return None
+
+
+def _fill_gaps(start: np.ndarray, n: int) -> np.ndarray:
+    """Add to `start`, one at a time, the random point of the simplex that is farthest from all so far."""
+    missing = n - len(start)
+    size = min(20 * missing, 2 * missing + 4000)
+    candidates = np.random.default_rng(0).dirichlet(np.ones(start.shape[1]), size)
+    parts = np.array_split(candidates, 1 + size // 256)
+    gap = np.concatenate([_squared_distances(part, start).min(axis=1) for part in parts])
+    added = []
+    for _ in range(missing):
+        added.append(candidates[gap.argmax()])
+        gap = np.minimum(gap, _squared_distances(candidates, added[-1][None])[:, 0])
+    return np.vstack([start, *added])
+
+
+def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T
+
+
+@jax.jit
+def _minimise_energy(start: jax.Array) -> jax.Array:
+    """Lower `sum(distance ** -s)` over the simplex, keeping the first `n_obj` points, its corners, in place."""
+    import optax
+
+    n, n_obj = start.shape
+    steps = int(np.clip(4e7 / n**2, 50, 400))
+    spacing = n ** (-1 / (n_obj - 1))
+    optimiser = optax.adam(optax.cosine_decay_schedule(0.15 * spacing, steps))
+    movable = (jnp.arange(n) >= n_obj)[:, None]
+
+    def step(_: int, loop: tuple[jax.Array, Any]) -> tuple[jax.Array, Any]:
+        points, state = loop
+        squared = sum(jnp.square(column[:, None] - column[None, :]) for column in points.T) / spacing**2
+        # The gradient for s = 14, which is steep enough to fill the interior as well as the boundary.
+        push = jnp.where(jnp.eye(n, dtype=bool), 0, (1 / (squared + 0.02)) ** 8)
+        gradient = jnp.dot(push, points, precision="highest") - push.sum(axis=1, keepdims=True) * points
+        updates, state = optimiser.update(
+            gradient / (spacing * push.sum(axis=1, keepdims=True) + 1e-30), state
+        )
+        return jnp.where(
+            movable, jax.vmap(optax.projections.projection_simplex)(points + updates), points
+        ), state
+
+    return jax.lax.fori_loop(0, steps, step, (start, optimiser.init(start)))[0]
