@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoea._checks import flags, real_array
 from jaxmoea.results.front import Front
-from jaxmoea.results.result import History, Result
+from jaxmoea.results.result import History, Result, is_traced
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,6 @@ def decision_sets(points: Any, lower: Any, upper: Any, valid: Any, width: int) -
     return Sets(
         points, valid, *_scaling({"lower": lower, "upper": upper}, np.ones(points.shape[-1]), "variable")
     )
-
-
-def is_traced(*values: Any) -> bool:
-    """Whether any of `values` holds a JAX tracer."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
 def numbers(name: str, value: Any) -> Any:

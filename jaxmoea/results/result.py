@@ -44,7 +44,7 @@ class Points(NamedTuple):
 
     def on_host(self) -> "Points":
         """The same as NumPy arrays, unless they are traced."""
-        return self if _is_traced(self) else Points(*map(np.asarray, self))
+        return self if is_traced(self) else Points(*map(np.asarray, self))
 
 
 @jax.tree_util.register_dataclass
@@ -265,10 +265,10 @@ class Result:
         return np.select(list(conditions.values()), list(conditions), "ok")
 
     def _has_values(self) -> bool:
-        return not _is_traced(self) and getattr(self.evals, "ndim", None) == 1
+        return not is_traced(self) and getattr(self.evals, "ndim", None) == 1
 
     def _need_values(self, what: str) -> None:
-        if _is_traced(self):
+        if is_traced(self):
             raise TypeError(
                 f"Result.{what} does not work inside jit or vmap. Return the result, and use it there."
             )
@@ -337,8 +337,9 @@ def load(path: str | os.PathLike[str]) -> Result:
         raise ValueError(f"{path} is damaged: a part of the result is missing ({error}).") from error
 
 
-def _is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by `jit`, `vmap` or the like."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def _as_typed(values: Any) -> np.ndarray:
