@@ -1,0 +1,42 @@
+"""Turning the text of options into values."""
+
+import tomllib
+from typing import Any
+
+import click
+
+
+def assignments(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    """`NAME=VALUE` pairs. A value is read as in TOML or, failing that, as a bare word."""
+    values = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise click.BadParameter(f"expected NAME=VALUE, got {text!r}.")
+        try:
+            values[name] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[name] = {"True": True, "False": False, "None": None}.get(value, value)
+    return values
+
+
+def numbers(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> float | list[float] | None:
+    """One number, or several separated by commas."""
+    if text is None:
+        return None
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(
+            f"expected numbers separated by commas, such as 4,4; got {text!r}."
+        ) from None
+    return values if len(values) > 1 else values[0]
+
+
+def columns(_context: click.Context, _option: click.Parameter, text: str | None) -> list[str | int] | None:
+    """Names or numbers, separated by commas."""
+    if text is None:
+        return None
+    return [int(part) if part.strip().isdecimal() else part.strip() for part in text.split(",")]

@@ -1,0 +1,156 @@
+"""A checked study, expanded into cells."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmoea.problems import Problem
+
+RUN_COLUMNS = ("algorithm", "problem", "n_obj", "n_var", "seed", "evals", "status")
+
+
+class Kind(NamedTuple):
+    """What is true of an indicator in every study."""
+
+    title: str
+    higher_is_better: bool
+    needs: str | None  # what it is measured against: "ref", "front" or "pareto_set"
+
+
+KINDS = {
+    "hv": Kind("HV", True, "ref"),
+    "igd": Kind("IGD", False, "front"),
+    "igd_plus": Kind("IGD+", False, "front"),
+    "igdx": Kind("IGDX", False, "pareto_set"),
+    "gd": Kind("GD", False, "front"),
+    "epsilon": Kind("Additive epsilon", False, "front"),
+    "spacing": Kind("Spacing", False, None),
+}
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """One column of scores. Where a field is None, the problem decides."""
+
+    name: str
+    label: str
+    normalize: bool | None = None
+    ref: Any = None
+    exact: bool | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.name]
+
+    @property
+    def title(self) -> str:
+        return self.kind.title if self.label == self.name else self.label
+
+    def loss(self, scores: Any) -> np.ndarray:
+        """`scores` turned so that lower is better. A run that has no score counts as the worst."""
+        losses = np.asarray(scores, dtype=float) * (-1 if self.kind.higher_is_better else 1)
+        return np.where(np.isnan(losses), np.inf, losses)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """What the user gave to score a problem against, in place of what the problem knows of itself."""
+
+    ideal: np.ndarray | None = None
+    nadir: np.ndarray | None = None
+    ref: np.ndarray | None = None
+    front: np.ndarray | int | None = None  # the points, or how many to ask the problem for
+    pareto_set: np.ndarray | int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One problem at one size: a row of the tables."""
+
+    label: str
+    problem: Problem
+    targets: Targets = field(default_factory=Targets)
+
+    @property
+    def key(self) -> tuple[str, int, int]:
+        """The columns `problem`, `n_obj` and `n_var` of its runs."""
+        return self.label, self.problem.n_obj, self.problem.n_var
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return dict(zip(("problem", "n_obj", "n_var"), self.key, strict=True))
+
+    @property
+    def title(self) -> str:
+        return "{} ({} objectives, {} variables)".format(*self.key)
+
+    def knows(self, target: str) -> bool:
+        """Whether the user or the problem gives its `"front"` or its `"pareto_set"`."""
+        flag = "has_pareto_front" if target == "front" else "has_pareto_set"
+        return isinstance(getattr(self.targets, target), np.ndarray) or getattr(self.problem, flag, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One algorithm on one case."""
+
+    label: str
+    case: Case
+    algorithm: Any
+    max_evals: int
+    sets: dict[str, tuple[str, ...]]  # indicator label -> the sets of which the best score counts
+    fingerprint: str  # of everything but the seed that decides what a run finds
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} on {self.case.title}"
+
+
+@dataclass(frozen=True, eq=False)
+class ImportedCell:
+    """Fronts that another program found on one case, one per run."""
+
+    label: str
+    case: Case
+    pattern: str
+    fronts: list[np.ndarray]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """How algorithms are compared."""
+
+    baseline: str
+    summary: str = "mean"
+    alpha: float = 0.05
+    holm: bool = False
+    aps_alpha: float = 0.001
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What all runs of a study share."""
+
+    float64: bool
+    snapshots: int
+    block_width: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything that a study asks for."""
+
+    title: str
+    seeds: tuple[int, ...]
+    algorithms: list[str]  # their labels
+    cases: list[Case]
+    cells: list[Cell | ImportedCell]
+    indicators: list[Indicator]
+    statistics: Statistics
+    options: RunOptions
+    modules: list[Path]  # the user's files that the study names, which a cluster's workers need too
+
+    def cells_of(self, case: Case) -> list[Cell | ImportedCell]:
+        return [cell for cell in self.cells if cell.case is case]

@@ -1,0 +1,81 @@
+"""Comparing algorithms by their scores over runs and problems. Throughout, a lower loss is better."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def centre_and_spread(values: np.ndarray, summary: str) -> tuple[float, float]:
+    """The mean and sample standard deviation, or the median and interquartile range."""
+    with np.errstate(invalid="ignore"):  # an infinite score has no spread
+        if summary == "median":
+            method = "linear" if np.isfinite(values).all() else "nearest"
+            low, high = np.percentile(values, [25, 75], method=method)  # type: ignore[call-overload]
+            return float(np.median(values)), float(high - low)
+        return float(np.mean(values)), float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
+
+
+def rank_sum(losses: np.ndarray, other: np.ndarray) -> tuple[float, bool]:
+    """The two-sided p-value of Wilcoxon's rank-sum test, and whether `losses` tend to be the lower."""
+    from scipy import stats
+
+    if len(np.unique(np.concatenate([losses, other]))) == 1:
+        return 1.0, False
+    test = stats.mannwhitneyu(losses, other)
+    return float(test.pvalue), bool(test.statistic < len(losses) * len(other) / 2)
+
+
+def holm(p_values: Sequence[float]) -> np.ndarray:
+    """Holm's step-down adjustment of a family of p-values."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def marks(
+    samples: Sequence[np.ndarray], baseline: np.ndarray, alpha: float, corrected: bool
+) -> list[tuple[str, float]]:
+    """For each sample, `+`, `-` or `=` (better than the baseline, worse, neither) and its p-value."""
+    tests = [rank_sum(sample, baseline) for sample in samples]
+    p_values = [p_value for p_value, _ in tests]
+    if corrected:
+        p_values = holm(p_values).tolist()
+    return [
+        ("=" if p_value >= alpha else "+" if lower else "-", p_value)
+        for p_value, (_, lower) in zip(p_values, tests, strict=True)
+    ]
+
+
+def friedman(losses: np.ndarray) -> tuple[np.ndarray, float]:
+    """Mean ranks (1 is best) of the columns of `losses`, `(problems, algorithms)`, and Friedman's p-value.
+
+    The p-value is NaN with fewer than three algorithms or two problems, and when all are tied.
+    """
+    from scipy import stats
+
+    ranks = stats.rankdata(losses, axis=1)
+    testable = ranks.shape[0] >= 2 and ranks.shape[1] >= 3 and np.ptp(ranks) > 0
+    return ranks.mean(axis=0), float(stats.friedmanchisquare(*ranks.T).pvalue) if testable else math.nan
+
+
+def critical_difference(algorithms: int, problems: int, alpha: float) -> float:
+    """The least difference of two mean ranks that is significant by Nemenyi's test."""
+    from scipy import stats
+
+    quantile = stats.studentized_range.ppf(1 - alpha, algorithms, np.inf)
+    return float(quantile * math.sqrt(algorithms * (algorithms + 1) / (12 * problems)))
+
+
+def performance_scores(samples: Sequence[np.ndarray], alpha: float) -> np.ndarray:
+    """For each sample of losses on one problem, how many of the others are significantly better.
+
+    Its mean over problems is the average performance score of "A Framework to Handle Multi-modal
+    Multi-objective Optimization in Decomposition-based Evolutionary Algorithms", section IV-C.
+    """
+    scores = np.zeros(len(samples))
+    for first, second in zip(*np.triu_indices(len(samples), 1), strict=True):
+        p_value, first_is_lower = rank_sum(samples[first], samples[second])
+        scores[second if first_is_lower else first] += p_value < alpha
+    return scores

@@ -1,0 +1,1 @@
+"""One protocol per paper."""
