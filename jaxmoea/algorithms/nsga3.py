@@ -1,0 +1,72 @@
+"""NSGA-III.
+
+Deb and Jain, "An Evolutionary Many-Objective Optimization Algorithm Using Reference-Point-Based Nondominated
+Sorting Approach", parts I and II (constraints).
+"""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.algorithms.base import Context
+from jaxmoea.algorithms.host import Host, HostState
+from jaxmoea.algorithms.registry import register
+from jaxmoea.kernels import random
+from jaxmoea.kernels.association import perpendicular_distance
+from jaxmoea.kernels.hyperplane import Hyperplane, first_hyperplane, move_hyperplane
+from jaxmoea.kernels.layout import computed_once
+from jaxmoea.kernels.niching import fill_niches, retained_fronts
+from jaxmoea.kernels.normalization import normalize
+from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
+
+# Blank, Deb and Roy, "Investigating the Normalization Procedure of NSGA-III"; here a share of the range.
+_ON_AXIS = 1e-3
+
+
+class NSGA3(Host):
+    """NSGA-III: the best fronts survive, and the last of them fills the emptiest niches around reference lines."""
+
+    crossover: Crossover = crossover_setting(SBX(eta=30))
+
+    dominance_first: ClassVar[bool] = True
+
+    def start_frame(self, first: Solutions) -> Hyperplane:
+        return first_hyperplane(first)
+
+    def update_frame(
+        self, frame: Hyperplane, population: Solutions, children: Solutions, context: Context
+    ) -> Hyperplane:
+        """Algorithm 2."""
+        return move_hyperplane(frame, population.join(children), _ON_AXIS)[0]
+
+    def score(self, frame: Hyperplane, f: Array, subproblems: Array, context: Context) -> Array:
+        return perpendicular_distance(normalize(f, frame.ideal, frame.nadir), take(self.weights, subproblems))
+
+    def ask(self, state: HostState, context: Context) -> tuple[Array, HostState]:
+        """Each parent is the less violating of two members, and so is random when all are feasible."""
+        mating_key, breed_key = random.split(context.key)
+        shape = (2, self.crossover.n_parents, -(-self.pop_size // 2))
+        a, b = computed_once(random.below(mating_key, self.pop_size, shape))
+        violation = state.population.violation
+        parents = computed_once(jnp.where(take(violation, a) <= take(violation, b), a, b))
+        children = self.breed(breed_key, take(state.population.x, parents), context.space, twins=True)
+        return children[: self.pop_size], state
+
+    def tell(self, state: HostState, children: Solutions, context: Context) -> HostState:
+        """Algorithm 1."""
+        n, both = self.pop_size, state.population.join(children)
+        retained, last = computed_once(retained_fronts(both, n))
+        frame = computed_once(
+            self.update_frame(
+                state.frame, state.population.only(retained[:n]), children.only(retained[n:]), context
+            )
+        )
+        niche = computed_once(self.assign(frame, both.f, context))
+        distance = self.score(frame, both.f, niche, context)
+        luck = random.uniform(context.key, (2, both.size))
+        return HostState(both.take(fill_niches(niche, distance, retained, last, luck, n)), frame)
+
+
+register("nsga3", NSGA3)
