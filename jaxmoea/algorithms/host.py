@@ -44,8 +44,13 @@ class Host(Decomposition):
 
     def update_frame(self, frame: Any, population: Solutions, children: Solutions, context: Context) -> Any:
         """The frame in which this step's children are judged; by default, from the best ever to the worst now."""
-        both = population.join(children)
-        return Box(jnp.minimum(frame.ideal, lowest(both.f, both.feasible)), highest(both.f, both.feasible))
+        lowest_child = lowest(children.f, children.feasible)
+        # Each child would widen the box for itself alone, so a batch widens it as far as all of them would.
+        nadir = jnp.maximum(
+            highest(population.f, population.feasible),
+            jnp.where(lowest_child < jnp.inf, lowest_child, -jnp.inf),
+        )
+        return Box(jnp.minimum(frame.ideal, lowest_child), nadir)
 
     def assign(self, frame: Any, f: Array, context: Context) -> Array:
         """The subproblem `(n,)` of each row of the raw `(n, n_obj)` objectives; by default, the nearest line."""
