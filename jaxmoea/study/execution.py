@@ -1,5 +1,6 @@
 """Computing the runs that a study's store lacks, here or on a Dask cluster."""
 
+import functools
 import platform
 import threading
 import time
@@ -131,7 +132,7 @@ def _compute(job: Job) -> tuple[Result, Record]:
         block_width=result._about.block_width,
         dtype="float64" if job.options.float64 else "float32",
         device=jax.devices()[0].device_kind,
-        versions=_versions(),
+        versions=library_versions(),
         seconds=time.perf_counter() - started,
         warnings=messages,
     )
@@ -175,7 +176,8 @@ def _described(error: Exception) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())
 
 
-def _versions() -> dict[str, str]:
+@functools.cache
+def library_versions() -> dict[str, str]:
     import jaxmoea
 
     libraries = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy")}

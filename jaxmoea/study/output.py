@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxmoea.results.storage import replacing
 from jaxmoea.study import figures
-from jaxmoea.study.execution import counted_off
+from jaxmoea.study.execution import counted_off, library_versions
 from jaxmoea.study.fingerprint import fingerprint
 from jaxmoea.study.outcome import Outcome
 from jaxmoea.study.plan import ImportedCell
@@ -72,7 +72,7 @@ class _Folder:
     def _picture(self, name: str, figure: figures.Figure) -> _Picture:
         from PIL import Image
 
-        stamp, files = fingerprint(figure.draw), (f"{name}.png", f"{name}.pdf")
+        stamp, files = fingerprint(figure.draw, library_versions()), (f"{name}.png", f"{name}.pdf")
         if all(self._earlier.get(file) == stamp and (self._path / file).is_file() for file in files):
             self._written |= dict.fromkeys(files, stamp)
         else:

@@ -83,7 +83,8 @@ def plot(table: pd.DataFrame, title: str, path: Path) -> None:
                 bottom.scatter(cells.published, lead / cells.tolerance.astype(float), **style)
         ends = [rows.published.min(), rows.published.max()]
         top.plot(ends, ends, color="black", linewidth=0.6, zorder=0)
-        top.set(xscale="log", yscale="log", ylabel=f"our {name}")
+        scale = "log" if ends[1] > 10 * ends[0] else "linear"
+        top.set(xscale=scale, yscale=scale, ylabel=f"our {name}")
         top.legend(frameon=False, loc="upper left")
         bottom.axhspan(-1, 1, color="#eeeeee", zorder=0)
         bottom.set_yscale("symlog", linthresh=1)

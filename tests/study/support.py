@@ -6,6 +6,10 @@ import sys
 import time
 from pathlib import Path
 
+import jax
+
+import jaxmoea as jm
+
 ROOT = Path(__file__).parents[2]
 PBI = {"name": "moead_pbi"}
 ZDT1 = {"name": "zdt1", "n_var": 4}
@@ -19,6 +23,24 @@ SMALL = {
     "algorithms": [PBI, PBI | {"theta": 0.5, "label": "gentle"}],
     "problems": [ZDT1],
 }
+
+
+class Guess(jm.Algorithm):
+    """Random search, which compiles in no time. It reports its first and its latest guesses."""
+
+    reach: float = 1.0
+
+    def init(self, first, context):
+        return first, first
+
+    def ask(self, state, context):
+        return self.reach * jax.random.uniform(context.key, state[0].x.shape), state
+
+    def tell(self, state, children, context):
+        return state[0], children
+
+    def report(self, state, context):
+        return jm.Report({"default": state[1], "first": state[0], "all": state[0].join(state[1])})
 
 
 def start(*arguments, folder, **options):

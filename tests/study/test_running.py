@@ -13,7 +13,7 @@ from jaxmoea import engine, study
 from jaxmoea.algorithms import get_algorithm
 from jaxmoea.problems import Problem, get_problem
 from jaxmoea.results import load
-from tests.study.support import PBI, SMALL, ZDT1
+from tests.study.support import PBI, SMALL, ZDT1, Guess
 
 
 @pytest.fixture
@@ -130,18 +130,19 @@ def test_references_and_normalisation_can_be_set(small, out):
 
 
 def test_each_indicator_scores_the_sets_named_for_it(tmp_path):
-    sets = {"hv": ["diversity", "convergence"], "igd": "all"}
+    sets = {"hv": ["first", "default"], "igd": "all"}
     indicators = [{"name": "hv", "ref": 9}, "igd"]
     outcome = rerun(
-        tmp_path, algorithms=[{"name": "moead_ad", "sets": sets}], indicators=indicators, snapshots=0
+        tmp_path, algorithms=[{"name": Guess(), "sets": sets}], indicators=indicators, snapshots=0
     )
     result, front = load(outcome.cells.file[0]), get_problem("zdt1", n_var=4).pareto_front(5000)
     volumes = np.array(
         [[moocore.hypervolume(f, [9, 9]) for f in result.select(name).f] for name in sets["hv"]]
     )
+    assert set(volumes.argmax(axis=0)) == {0, 1}
     np.testing.assert_allclose(outcome.runs.hv, volumes.max(axis=0))
     np.testing.assert_allclose(outcome.runs.igd, [moocore.igd(f, front) for f in result.select("all").f])
-    assert "moead_ad is scored on the best of its sets diversity, convergence." in outcome.table("hv").caption
+    assert "Guess is scored on the best of its sets first, default." in outcome.table("hv").caption
 
 
 def test_imported_fronts_are_scored_against_the_merged_front_with_maximised_objectives(tmp_path):
@@ -166,7 +167,7 @@ def test_a_file_that_fits_two_problems_is_refused(tmp_path):
 
 def test_runs_that_find_nothing_feasible_count_as_the_worst(tmp_path):
     problem = Problem(lambda x: x, [0, 0], 1, constraints=lambda x: 1 + x[:1])
-    outcome = study.run(SMALL | {"problems": [problem], "algorithms": [PBI]}, tmp_path)
+    outcome = study.run(SMALL | {"problems": [problem], "algorithms": [Guess()]}, tmp_path)
     assert outcome.runs[["status", "igd", "hv"]].drop_duplicates().to_numpy().tolist() == [
         ["infeasible", np.inf, 0]
     ]

@@ -1,41 +1,32 @@
 """Studies whose processes are killed."""
 
-import os
-import signal
 import subprocess
-import sys
 
 import pytest
 
 from jaxmoea import study
-from tests.study.support import start, wait_for
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
+from tests.study.support import SMALL, start, wait_for
 
 # The first process to evaluate this problem while the trap is set takes the trap, and waits to be killed.
 MODULE = """
 import contextlib, os, time
-import jax, jax.numpy as jnp
-from jaxmoea.problems import Problem
+from jaxmoea import Problem
 
-def spring_trap():
+def objectives(x):
     with contextlib.suppress(FileNotFoundError):
         os.rename({trap!r}, {trap!r} + "-" + str(os.getpid()))
         time.sleep(600)
+    return x[0], 1 - x[0] + x[1] ** 2
 
-def objectives(x):
-    jax.debug.callback(spring_trap)
-    return jnp.array([x[0], 1 - x[0] + x[1] ** 2])
-
-problem = Problem(objectives, [0, 0], [1, 1])
+problem = Problem.from_python(objectives, [0, 0], [1, 1], n_obj=2)
 """
 STUDY = """
 seeds = 4
-max_evals = 240
+max_evals = 36
 pop_size = 12
-snapshots = 2
+snapshots = 0
 block_width = 2
-algorithms = ["moead_pbi", { name = "moead_pbi", theta = 0.5, label = "gentle" }]
+algorithms = ["tests.study.support:Guess", { name = "tests.study.support:Guess", reach = 0.5, label = "b" }]
 problems = [{ name = "zdt1", n_var = 4 }, "trapped:problem"]
 """
 
@@ -57,7 +48,7 @@ def caught(folder, *processes):
     return int(sprung.name.removeprefix("trap-"))
 
 
-def test_a_killed_study_resumes_to_the_same_rows(folder, cache_folder):
+def test_a_killed_study_resumes_to_the_same_rows(folder):
     (folder / "trap").touch()
     with start("-m", "jaxmoea", "study", "study.toml", "--out", "killed", folder=folder) as process:
         try:
@@ -69,16 +60,13 @@ def test_a_killed_study_resumes_to_the_same_rows(folder, cache_folder):
     assert (folder / "killed/runs.csv").read_bytes() == (folder / "whole/runs.csv").read_bytes()
 
 
-def test_a_cluster_gives_the_same_rows_even_if_a_worker_is_killed(folder, tmp_path):
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a scheduler on this machine, and its two workers."""
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(
-        n_workers=0,
-        scheduler_port=0,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        **local,
-    ) as cluster:
-        # The workers start elsewhere, so they can find the problem's module only if it is sent to them.
+    # Even with its dashboard off, Dask serves a few pages: keep those on this machine too.
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=quiet) as local:
         options = (
             "--host",
             "127.0.0.1",
@@ -87,22 +75,28 @@ def test_a_cluster_gives_the_same_rows_even_if_a_worker_is_killed(folder, tmp_pa
             "127.0.0.1:0",
             "--no-nanny",
         )
-        worker = ("-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options)
-        processes = [start(*worker, folder=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)]
-        workers = [process.pid for process in processes]
+        # The workers start elsewhere, so they can find the study's module only if it is sent to them.
+        command = ("-m", "distributed.cli.dask_worker", local.scheduler_address, *options)
+        workers = [start(*command, folder=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
-            wait_for(lambda: len(cluster.scheduler.workers) == 2, *processes)
-            (folder / "trap").touch()
-            command = ("study", "study.toml", "--out", "cluster", "--no-report")
-            processes.append(
-                start("-m", "jaxmoea", *command, "--scheduler", cluster.scheduler_address, folder=folder)
-            )
-            victim = caught(folder, *processes)
-            assert victim in workers
-            os.kill(victim, signal.SIGKILL)
-            assert processes[-1].wait(600) == 0
+            wait_for(lambda: len(local.scheduler.workers) == 2, *workers)
+            yield local.scheduler_address, workers
         finally:
-            for process in processes:
-                process.kill()
-                process.wait()
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_cluster_gives_the_same_rows_even_if_a_worker_is_killed(folder, cluster, small):
+    address, workers = cluster
+    (folder / "trap").touch()
+    command = ("study", "study.toml", "--out", "cluster", "--no-report", "--scheduler", address)
+    with start("-m", "jaxmoea", *command, folder=folder) as process:
+        try:
+            {worker.pid: worker for worker in workers}[caught(folder, process, *workers)].kill()
+            assert process.wait(600) == 0
+        finally:
+            process.kill()
     assert (folder / "cluster/runs.csv").read_bytes() == (folder / "whole/runs.csv").read_bytes()
+    with pytest.importorskip("distributed").Client(address) as client:
+        assert study.run(SMALL, folder / "small", client=client, report=False).runs.equals(small[0].runs)
