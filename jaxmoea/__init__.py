@@ -1,11 +1,18 @@
 """Multi- and many-objective evolutionary optimisation on JAX."""
 
-from jaxmoea import indicators, kernels, plot
+from jaxmoea import indicators, kernels, plot, study
 from jaxmoea.algorithms import Algorithm, Context, Report, get_algorithm, list_algorithms
+from jaxmoea.algorithms.ada import ADA
+from jaxmoea.algorithms.adaw import AdaW
+from jaxmoea.algorithms.host import Host
 from jaxmoea.algorithms.moead import MOEAD
 from jaxmoea.algorithms.moead_ad import MOEAAD
+from jaxmoea.algorithms.moead_global import EMOEAD, MOEADAGR, MOEADDU
 from jaxmoea.algorithms.nsga2 import NSGA2
-from jaxmoea.engine import Optimizer, Snapshot, Stop, minimize, run_batch
+from jaxmoea.algorithms.nsga3 import NSGA3
+from jaxmoea.algorithms.rvea import RVEA
+from jaxmoea.algorithms.theta_dea import ThetaDEA
+from jaxmoea.engine import Optimizer, Snapshot, Stop, minimize, refine, run_batch
 from jaxmoea.problems import Benchmark, Problem, get_problem, list_problems
 from jaxmoea.results import Front, Result, load
 from jaxmoea.variation import DE, SBX, PolynomialMutation
@@ -13,15 +20,23 @@ from jaxmoea.variation import DE, SBX, PolynomialMutation
 __version__ = "0.1.0"
 
 __all__ = [
+    "ADA",
     "DE",
+    "EMOEAD",
     "MOEAAD",
     "MOEAD",
+    "MOEADAGR",
+    "MOEADDU",
     "NSGA2",
+    "NSGA3",
+    "RVEA",
     "SBX",
+    "AdaW",
     "Algorithm",
     "Benchmark",
     "Context",
     "Front",
+    "Host",
     "Optimizer",
     "PolynomialMutation",
     "Problem",
@@ -29,6 +44,7 @@ __all__ = [
     "Result",
     "Snapshot",
     "Stop",
+    "ThetaDEA",
     "get_algorithm",
     "get_problem",
     "indicators",
@@ -38,5 +54,7 @@ __all__ = [
     "load",
     "minimize",
     "plot",
+    "refine",
     "run_batch",
+    "study",
 ]

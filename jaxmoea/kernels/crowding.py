@@ -1,5 +1,6 @@
 """Survival by front and crowding distance, as in NSGA-II."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -16,7 +17,7 @@ def crowding_distance(f: Array, fronts: Array) -> Array:
     objective that is constant on it.
     """
     n, m = f.shape
-    places = jnp.stack([rank(fronts, f[:, objective]) for objective in range(m)], axis=-1)
+    places = jax.vmap(rank, (None, 0))(fronts, f.T).T
     lined_up = jnp.zeros_like(f).at[places, jnp.arange(m)].set(f, mode="promise_in_bounds")
     sizes = jnp.zeros(n + 1, jnp.int32).at[fronts].add(1)
     start = jnp.full(n + 1, n, jnp.int32).at[fronts].min(places[:, 0])

@@ -16,12 +16,13 @@ def dominates(
         worse, better = worse | (ours > theirs), better | (ours < theirs)
     if a_violation is None or b_violation is None:
         return better & ~worse
+    a_violation, b_violation = computed_once((a_violation, b_violation))
     return (a_violation < b_violation) | ((a_violation == b_violation) & better & ~worse)
 
 
 def dominated_by(f: Array, violation: Array, rivals: Array, rival_violation: Array) -> Array:
     """Which of the `(n, m)` points some of the `(k, m)` rivals dominates."""
-    return count(dominates(rivals[None], f[:, None], rival_violation[None], violation[:, None])) > 0
+    return computed_once(count(dominates(rivals[None], f[:, None], rival_violation[None], violation[:, None]))) > 0
 
 
 def nondominated(f: Array, violation: Array | None = None) -> Array:

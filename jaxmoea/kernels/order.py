@@ -117,7 +117,7 @@ def rank(*criteria: Array) -> Array:
     before = index[None, :] < index[:, None]
     for keys in computed_once([ordered(criterion) for criterion in reversed(criteria)]):
         before = (keys[None, :] < keys[:, None]) | ((keys[None, :] == keys[:, None]) & before)
-    return count(before)
+    return computed_once(count(before))
 
 
 def best(k: int, *criteria: Array) -> Array:

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea.kernels import random
-from jaxmoea.kernels.layout import computed_once
 from jaxmoea.variation.operators import Crossover, Mutation
 from jaxmoea.variation.space import Space
 
@@ -17,10 +17,17 @@ def breed(
     """Cross and mutate `(pairs, n_var)` parents, giving one child per pair or, with `twins`, both in two halves."""
     crossover_key, mutation_key, category_key = random.split(key, 3)
     lower, upper = space.relaxed()
-    parents = computed_once(list(parents))
-    families = [parents, [parents[1], parents[0], *parents[2:]]] if twins else [parents]
-    crossed = [_inherit(crossover(crossover_key, family, lower, upper), family, space) for family in families]
-    x = computed_once(space.snap(jnp.concatenate(crossed)))
+
+    def cross(*family: Array) -> Array:
+        return _inherit(crossover(crossover_key, family, lower, upper), family, space)
+
+    if twins:
+        first, second, *others = parents
+        roles = [jnp.stack([first, second]), jnp.stack([second, first]), *(jnp.stack([p, p]) for p in others)]
+        x = jax.vmap(cross)(*roles).reshape(-1, space.n_var)
+    else:
+        x = cross(*parents)
+    x = space.snap(x)
     return _mutate_whole_numbers(category_key, x, mutation(mutation_key, x, lower, upper), space)
 
 

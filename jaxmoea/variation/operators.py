@@ -10,6 +10,7 @@ from jax import Array
 from jaxmoea._checks import one_of
 from jaxmoea._settings import Settings, choice, number, setting
 from jaxmoea.kernels import random
+from jaxmoea.kernels.layout import computed_once
 
 
 class Crossover(Settings):
@@ -44,12 +45,14 @@ class SBX(Crossover):
     bounded: bool = True
 
     def __call__(self, key: Array, parents: Sequence[Array], lower: Array, upper: Array) -> Array:
-        first, second = parents
+        shape = parents[0].shape
         pair_key, variable_key = random.split(key)
+        paired = random.uniform(pair_key, (shape[0], 1)) < self.rate
+        first, second, paired, lower, upper = _flat(shape, *parents, paired, lower, upper)
         words = random.bits(variable_key, first.shape)
         u = random.unit_interval(words)
         half_gap, middle = jnp.abs(second - first) / 2, first / 2 + second / 2
-        crossed = (words & 1 == 1) & (half_gap > 0) & (random.uniform(pair_key, (len(first), 1)) < self.rate)
+        crossed = (words & 1 == 1) & (half_gap > 0) & paired
         upwards = (first > second) ^ (words & 2 == 2)
         alpha: Array | float = 2.0
         if self.bounded:
@@ -57,7 +60,7 @@ class SBX(Crossover):
             alpha = 2 - _power(jnp.maximum(room / jnp.where(crossed, half_gap, 1), 1), -(self.eta + 1))
         spread = _power(jnp.where(u * alpha <= 1, u * alpha, 1 / (2 - u * alpha)), 1 / (self.eta + 1))
         child = middle + jnp.where(upwards, spread, -spread) * half_gap
-        return jnp.where(crossed, jnp.clip(child, lower, upper), first)
+        return computed_once(jnp.where(crossed, jnp.clip(child, lower, upper), first)).reshape(shape)
 
 
 class DE(Crossover):
@@ -100,8 +103,10 @@ class PolynomialMutation(Mutation):
     rate: float = number(None, maximum=1)
 
     def __call__(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
+        shape = x.shape
+        rate = 1 / jnp.maximum((upper > lower).sum(), 1) if self.rate is None else self.rate
+        x, lower, upper = _flat(shape, x, lower, upper)
         width = upper - lower
-        rate = 1 / jnp.maximum((width > 0).sum(), 1) if self.rate is None else self.rate
         rate_key, step_key = random.split(key)
         u = random.uniform(step_key, x.shape)
         downwards = u < 0.5
@@ -110,7 +115,7 @@ class PolynomialMutation(Mutation):
         edge = _power(jnp.maximum(1 - room, 1e-30), self.eta + 1)
         step = (1 - _power(tail + (1 - tail) * edge, 1 / (self.eta + 1))) * width
         mutated = jnp.clip(x + jnp.where(downwards, -step, step), lower, upper)
-        return jnp.where(random.uniform(rate_key, x.shape) < rate, mutated, x)
+        return computed_once(jnp.where(random.uniform(rate_key, x.shape) < rate, mutated, x)).reshape(shape)
 
 
 class CrossoverFunction(Crossover):
@@ -172,6 +177,11 @@ def _per_child(
 ) -> Array:
     children = jax.vmap(function, (0, 0, None, None))(jax.random.split(key, len(x)), x, lower, upper)
     return checked_points(role, children, x.reshape(len(x), -1, len(lower))[:, 0])
+
+
+def _flat(shape: tuple[int, ...], *arrays: Array) -> list[Array]:
+    # One long loop fills a CPU's vector registers, where a row of a dozen variables does not.
+    return computed_once([jnp.broadcast_to(array, shape).ravel() for array in arrays])
 
 
 def _power(base: Array, exponent: Array | float) -> Array:
