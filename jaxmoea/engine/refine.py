@@ -164,7 +164,8 @@ def _refine_runs(
     import optax
 
     if optimizer is None:
-        schedule = optax.exponential_decay(_FIRST_STEP, steps, _LAST_STEP / _FIRST_STEP)
+        wait = steps // _STAGES
+        schedule = optax.exponential_decay(_FIRST_STEP, steps - wait, _LAST_STEP / _FIRST_STEP, wait)
         optimizer = optax.adam(schedule, b1=_B1, b2=_B2)
 
     def one_run(run: tuple[Points, Array]) -> tuple[Solutions, Array, Array]:
@@ -187,8 +188,8 @@ def _refine_run(
     directions = _position(original.f, first_ideal, _scale(original, first_ideal))
     directions = choose(directions.sum(axis=1) > 0, directions, jnp.ones_like(directions))
 
-    def step(state: _State, plan: tuple[Array, Array]) -> tuple[_State, Array]:
-        sharpness, ends_stage = plan
+    def step(state: _State, plan: tuple[Array, Array, Array]) -> tuple[_State, Array]:
+        sharpness, ends_stage, margin = plan
         (f, g), pull_back = jax.vjp(lambda x: problem.evaluate(x, params=params), state.x)
         here = Solutions.of(state.x, f * signs, g).only(original.present)
 
@@ -203,16 +204,17 @@ def _refine_run(
         pull = jnp.where(here.feasible[:, None], signs * pull / pull.max(axis=1, keepdims=True), 0)
         gradient = jnp.where(span > 0, pull_back((pull, (g > 0).astype(dtype)))[0] * span, 0)
         sound = here.present & jnp.isfinite(gradient).all(axis=1)
-        blocked = jnp.where(gradient > 0, state.x <= lower, state.x >= upper)
+        blocked = jnp.where(gradient > 0, state.x - lower, upper - state.x) <= 1e-6 * span
         gradient = _unit_length(jnp.where(sound[:, None] & ~blocked, gradient, 0))
         in_unit_box = (state.x - lower) / jnp.where(span > 0, span, 1)
         moves, optimizer_state = jax.vmap(optimizer.update)(gradient, state.optimizer, in_unit_box)
 
         ahead = choose(sound, state.x + moves * span, state.x + (state.retreat - state.x) / 2)
+        ahead = jnp.clip(ahead, lower + margin * (state.x - lower), upper - margin * (upper - state.x))
         astray = ends_stage & ~better & (best.f <= here.f).all(axis=1)
         agrees = here.present & (abs(here.f - original.f) <= 1e-2 * (scale + abs(original.f))).all(axis=1)
         return _State(
-            x=choose(astray, best.x, jnp.where(span > 0, jnp.clip(ahead, lower, upper), state.x)),
+            x=choose(astray, best.x, jnp.where(span > 0, ahead, state.x)),
             retreat=choose(sound, state.x, state.retreat),
             best=best,
             ideal=ideal,
@@ -226,7 +228,9 @@ def _refine_run(
     state = _State(x, inwards, original, first_ideal, jax.vmap(optimizer.init)(x), jnp.zeros((), jnp.int32))
     sharpness = jnp.asarray(np.geomspace(*_SHARPNESS, steps), dtype)
     ends_stage = jnp.arange(1, steps + 1) % max(10, steps // _STAGES) == 0
-    state, agreeing = jax.lax.scan(step, state, (sharpness, ends_stage))
+    # Long steps go at most half-way to a bound, where roots and products often have no useful gradient.
+    margin = jnp.where(jnp.arange(steps) < 2 * steps // 3, 0.5, 0).astype(dtype)
+    state, agreeing = jax.lax.scan(step, state, (sharpness, ends_stage, margin))
     return state.best, state.failures, agreeing[0]
 
 

@@ -242,7 +242,7 @@ class Result:
         if self._swept:
             lines[0] += f", sweeping {', '.join(self._swept)}"
         lines.append("status: " + ", ".join(f"{count:,} {name}" for name, count in status.most_common()))
-        if failures := int(np.sum(self.failures, dtype=np.int64)):
+        if failures := int(np.asarray(self.failures).sum(dtype=np.int64)):
             lines[-1] += f"; {counted(failures, 'evaluation')} failed"
         which = "" if self._shown == "default" else f" in the set {self._shown!r}"
         kind = "feasible solutions" if points.g.shape[-1] else "solutions"
@@ -351,5 +351,5 @@ def _as_typed(values: Any) -> np.ndarray:
 
 
 def _span(counts: Any) -> str:
-    low, high = int(np.min(counts)), int(np.max(counts))
+    low, high = int(np.asarray(counts).min()), int(np.asarray(counts).max())
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"

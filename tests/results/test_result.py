@@ -111,10 +111,12 @@ def test_alternatives_share_the_run_and_subproblem():
         build.result(f).alternatives(found[0])
 
 
+@pytest.mark.filterwarnings("error")
 def test_summary():
     result = build.result(
         [LINE] * 2, maximize=(False, True), names=("cost", "gain"), failures=np.array([0, 7])
     )
+    assert str(jax.device_put(result)) == str(result)
     assert str(result).splitlines() == [
         "moead on toy: 2 runs of 1,000 evaluations",
         "status: 2 ok; 7 evaluations failed",
