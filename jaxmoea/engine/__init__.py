@@ -5,4 +5,13 @@ from jaxmoea.engine.refine import refine
 from jaxmoea.engine.run import check_run, default_block_width, minimize, run_batch
 from jaxmoea.engine.stopping import Snapshot, Stop
 
-__all__ = ["Optimizer", "Snapshot", "Stop", "check_run", "default_block_width", "minimize", "refine", "run_batch"]
+__all__ = [
+    "Optimizer",
+    "Snapshot",
+    "Stop",
+    "check_run",
+    "default_block_width",
+    "minimize",
+    "refine",
+    "run_batch",
+]

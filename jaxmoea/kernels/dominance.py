@@ -22,7 +22,10 @@ def dominates(
 
 def dominated_by(f: Array, violation: Array, rivals: Array, rival_violation: Array) -> Array:
     """Which of the `(n, m)` points some of the `(k, m)` rivals dominates."""
-    return computed_once(count(dominates(rivals[None], f[:, None], rival_violation[None], violation[:, None]))) > 0
+    return (
+        computed_once(count(dominates(rivals[None], f[:, None], rival_violation[None], violation[:, None])))
+        > 0
+    )
 
 
 def nondominated(f: Array, violation: Array | None = None) -> Array:
