@@ -19,14 +19,14 @@ from jaxmoea.algorithms.registry import register
 from jaxmoea.kernels.adaptation import add_promising, delete_shared, traced_neighbourhood
 from jaxmoea.kernels.archive import empty_archive
 from jaxmoea.kernels.association import squared_distance
-from jaxmoea.kernels.dominance import dominated_by, repeats
-from jaxmoea.kernels.layout import computed_once
+from jaxmoea.kernels.dominance import dominated_by
+from jaxmoea.kernels.layout import columns, computed_once
 from jaxmoea.kernels.normalization import highest, lowest, normalize, span, translate
 from jaxmoea.kernels.order import count, true_indices
 from jaxmoea.kernels.replacement import claim_in_order, random_order
 from jaxmoea.kernels.scalarization import ZERO_WEIGHT, tchebycheff
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
-from jaxmoea.kernels.truncation import niche_radius, thin_by_niche
+from jaxmoea.kernels.truncation import squared_niche_radius, thin_by_niche
 from jaxmoea.kernels.weights import Neighbourhood
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
@@ -201,21 +201,26 @@ def _unit_box(f: Array, mask: Array) -> Array:
 
 def _admitted(archive: Solutions, newcomers: Solutions) -> Array:
     """Which of the archive, followed by the newcomers, are distinct and dominated by neither."""
-    both = archive.join(newcomers)
+    both = computed_once(archive.join(newcomers))
     outdated = dominated_by(archive.f, archive.violation, newcomers.f, newcomers.violation)
-    beaten = dominated_by(newcomers.f, newcomers.violation, both.f, both.violation)
-    kept = computed_once(both.present & ~jnp.concatenate([outdated, beaten]))
-    return kept & ~repeats(both.f, kept)
+    ours, theirs = newcomers.violation[:, None], both.violation[None]
+    covers = jnp.arange(both.size) < archive.size + jnp.arange(newcomers.size)[:, None]
+    no_worse = theirs == ours
+    for own, other in zip(columns(newcomers.f), columns(both.f), strict=True):
+        no_worse &= other[None] <= own[:, None]
+        covers |= other[None] < own[:, None]
+    beaten = computed_once(count((theirs < ours) | (no_worse & covers))) > 0
+    return both.present & ~jnp.concatenate([outdated, beaten])
 
 
 def _undeveloped(archive: Solutions, population: Solutions) -> Array:
     """Section 3.3: which members of the archive have no member of the population in their niche."""
     low, high = lowest(archive.f, archive.feasible), highest(archive.f, archive.feasible)
     points, others = normalize(archive.f, low, high), normalize(population.f, low, high)
-    radius = niche_radius(points, archive.feasible, 1)
+    reach = squared_niche_radius(points, archive.feasible, 1)
     distance = squared_distance(points[:, None], others[None])
-    inside = (distance < radius**2) | (distance == 0)
-    return archive.feasible & (count(inside & population.feasible) == 0)
+    inside = (distance < reach) | (distance == 0)
+    return archive.feasible & (computed_once(count(inside & population.feasible)) == 0)
 
 
 register("adaw", AdaW)
