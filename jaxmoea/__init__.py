@@ -5,6 +5,7 @@ from jaxmoea.algorithms import Algorithm, Context, Report, get_algorithm, list_a
 from jaxmoea.algorithms.ada import ADA
 from jaxmoea.algorithms.adaw import AdaW
 from jaxmoea.algorithms.host import Host
+from jaxmoea.algorithms.maoea_scs import MaOEASCS
 from jaxmoea.algorithms.moead import MOEAD
 from jaxmoea.algorithms.moead_ad import MOEAAD
 from jaxmoea.algorithms.moead_global import EMOEAD, MOEADAGR, MOEADDU
@@ -37,6 +38,7 @@ __all__ = [
     "Context",
     "Front",
     "Host",
+    "MaOEASCS",
     "Optimizer",
     "PolynomialMutation",
     "Problem",

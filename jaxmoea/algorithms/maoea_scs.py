@@ -101,7 +101,9 @@ class MaOEASCS(Decomposition):
         # Until there are feasible solutions to spare, the convergence stage's rule keeps them all.
         diverse = state.stage.diverse & (count(both.feasible) > self.pop_size)
         kept = lax.cond(
-            diverse, lambda: self._diverse_survivors(both), lambda: self._converged_survivors(both, association)
+            diverse,
+            lambda: self._diverse_survivors(both),
+            lambda: self._converged_survivors(both, association),
         )
         compared = both.feasible & jnp.stack([jnp.arange(both.size) < self.pop_size, kept])
         before, after = jnp.where(compared, association.dc1, 0).sum(axis=-1) / jnp.maximum(count(compared), 1)

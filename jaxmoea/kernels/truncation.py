@@ -131,7 +131,9 @@ def _squared_radius(keys: Array, alive: Array, k: int) -> Array:
     def following(_: Array, key: Array) -> Array:
         return jnp.where(keys > key[:, None], keys, last).min(axis=-1)
 
-    kth = lax.fori_loop(jnp.int32(0), jnp.minimum(k, n_alive - 1), following, jnp.full(len(keys), -1, keys.dtype))
+    kth = lax.fori_loop(
+        jnp.int32(0), jnp.minimum(k, n_alive - 1), following, jnp.full(len(keys), -1, keys.dtype)
+    )
     kth = computed_once(jnp.where(alive, kth, last))
     smaller = computed_once(count(kth[None, :] < kth[:, None]))
     middle = jnp.stack([(n_alive - 1) // 2, n_alive // 2])
