@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxmoea.kernels.association import squared_distance
 from jaxmoea.kernels.layout import computed_once
-from jaxmoea.kernels.order import count, last_key, ordered, rank, true_indices
+from jaxmoea.kernels.order import count, rank, true_indices
 from jaxmoea.kernels.solutions import take
 
 # Keys give up this many bits to the slot's index, or more if they must. It is fixed so that enlarging a
@@ -41,32 +41,32 @@ def contest(
     n, n_members = len(x), len(x) - n_children
     slot, turn = jnp.arange(n, dtype=jnp.int32), jnp.arange(n_children, dtype=jnp.int32)
     bits = max(n.bit_length(), _INDEX_BITS)
-    keys = ordered(squared_distance(x[n_members:, None], x[None]))
-    keys, group = computed_once(((keys >> bits << bits) | slot, group))
-    own_group, last = group[n_members:], last_key(keys)
-
-    def in_group() -> Array:
-        return (group == own_group[:, None]) & (slot < n_members + turn[:, None])
-
-    def nearest_beyond(radius: Array) -> tuple[Array, Array]:
-        """Each child's next in its group, and whether that is a rival."""
-        key = computed_once(jnp.where(in_group() & (keys > radius[:, None]), keys, last).min(axis=-1))
-        nearer = count((keys < key[:, None]) & (group >= 0) & (slot < n_members))
-        return key, (key < last) & (own_group >= 0) & (nearer < n_nearest)
+    distance = squared_distance(x[n_members:, None], x[None])
+    unsigned = jnp.dtype(f"uint{8 * distance.dtype.itemsize}")
+    # Keys order as the distances do and end in the slot. The sign bit marks those who cannot be rivals.
+    stranger = unsigned.type(1 << (8 * unsigned.itemsize - 1))
+    group = computed_once(group)
+    in_group = (group == group[n_members:, None]) & (group >= 0) & (slot < n_members + turn[:, None])
+    keys = (lax.bitcast_convert_type(distance, unsigned) >> bits << bits) | slot.astype(unsigned)
+    keys = computed_once(keys | jnp.where(in_group, unsigned.type(0), stranger))
+    uncounted = computed_once(jnp.where((group >= 0) & (slot < n_members), unsigned.type(0), stranger))
 
     # Each child walks outwards through its group. Few are near enough, so a handful of rounds do.
     def visit(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         radius, deleted_by, _ = loop
-        key, is_rival = computed_once(nearest_beyond(radius))
+        # Keys within the radius wrap round to the top.
+        key = computed_once(radius + (keys - radius[:, None]).min(axis=-1))
+        nearer = count(((keys & ~stranger) | uncounted) < key[:, None])
+        is_rival = computed_once((key >= radius) & (key < stranger) & (nearer < n_nearest))
         rival = (key & ((1 << bits) - 1)).astype(jnp.int32)
         deleted_by = deleted_by.at[jnp.where(is_rival & beats(rival), rival, n)].min(turn, mode="drop")
-        return jnp.where(is_rival, key, radius), deleted_by, is_rival.any()
+        return jnp.where(is_rival, key + 1, radius), deleted_by, is_rival.any()
 
-    start = (jnp.full(n_children, -1, keys.dtype), jnp.full(n, n_children, jnp.int32), jnp.bool_(True))
+    start = (jnp.zeros(n_children, unsigned), jnp.full(n, n_children, jnp.int32), jnp.bool_(True))
     radius, deleted_by, _ = lax.while_loop(lambda loop: loop[2], visit, start)
 
     # 2 for a rival that the child deletes, 1 for one that it meets and fails to, 0 for one gone by its turn.
-    met = in_group() & (keys <= radius[:, None]) & (deleted_by >= turn[:, None])
+    met = (keys < radius[:, None]) & (deleted_by >= turn[:, None])
     meeting = jnp.where(met, 1 + (deleted_by == turn[:, None]).astype(jnp.int32), 0)
     with_members, with_children = computed_once((meeting[:, :n_members].max(axis=-1), meeting[:, n_members:]))
 
