@@ -114,10 +114,10 @@ class ADA(Decomposition):
         n, both = members.size, computed_once(members.join(children))
         frame = computed_once(host.update_frame(state.frame, members, children, context))
         if host.reassigns:
-            subproblem = host.assign(frame, both.f, context)
+            subproblem = self._assign(frame, both, context)
         else:
-            subproblem = jnp.concatenate([state.subproblem, host.assign(frame, children.f, context)])
-        subproblem = computed_once(subproblem.astype(jnp.int32))
+            subproblem = jnp.concatenate([state.subproblem, self._assign(frame, children, context)])
+        subproblem = computed_once(subproblem)
         cost = computed_once(self._cost(frame, both, subproblem, context))
 
         def beats(rivals: Array) -> Array:
@@ -152,6 +152,15 @@ class ADA(Decomposition):
         sets = {"primary": population.take(best).only(exists), "tertiary": tertiary, "all": population}
         extras = {"weights": self.weights, "subproblem": state.subproblem}
         return Report({"default": tertiary, **sets}, extras, state.overflowed)
+
+    def _assign(self, frame: Any, solutions: Solutions, context: Context) -> Array:
+        subproblem = jnp.asarray(self.host.assign(frame, solutions.f, context))
+        if subproblem.shape != (solutions.size,) or not jnp.issubdtype(subproblem.dtype, jnp.integer):
+            raise ValueError(
+                f"{type(self.host).__name__}.assign must return one integer per point, ({solutions.size},); "
+                f"got {subproblem.dtype} of shape {subproblem.shape}."
+            )
+        return subproblem.astype(jnp.int32)
 
     def _cost(self, frame: Any, solutions: Solutions, subproblem: Array, context: Context) -> Array:
         score = jnp.asarray(self.host.score(frame, solutions.f, subproblem, context), solutions.f.dtype)

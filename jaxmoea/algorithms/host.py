@@ -58,7 +58,11 @@ class Host(Decomposition):
 
     def score(self, frame: Any, f: Array, subproblems: Array, context: Context) -> Array:
         """The cost of raw objectives `(..., n_obj)` on `subproblems` `(...)`, which broadcast. Lower is better."""
-        raise NotImplementedError
+        raise TypeError(f"{type(self).__name__} must define score(frame, f, subproblems, context).")
 
     def init(self, first: Solutions, context: Context) -> HostState:
         return HostState(first, self.start_frame(first))
+
+    def ask(self, state: HostState, context: Context) -> tuple[Array, HostState]:
+        name = type(self).__name__
+        raise TypeError(f"{name} has no selection of its own. Run ADA({name}()), or define ask and tell.")

@@ -51,7 +51,10 @@ class GlobalReplacement(Host, SteadyState):
         frame = computed_once(self.update_frame(state.frame, population, children, context))
         slots, challenged = computed_once(self._challenged(frame, children.f, context))
         held = feasibility_first(self.score(frame, population.f, own, context), population.violation)
-        offered = self.score(frame, children.f[:, None], slots, context)
+        f = children.f[:, None]
+        if children.size == 1:  # XLA rounds the division of a lone row otherwise, and a clone would not tie
+            f = computed_once(jnp.repeat(f, slots.shape[1], axis=1))
+        offered = self.score(frame, f, slots, context)
         held, offered = computed_once((held, feasibility_first(offered, children.violation[:, None])))
         claimed = challenged & children.present[:, None] & (offered <= take(held, slots))
         winner, replaced = settle(slots, offered, self._limited(claimed), self.pop_size)

@@ -1,10 +1,13 @@
 """Calling an algorithm's methods directly, on three objectives."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxmoea as jm
+from jaxmoea.engine import compiler
 from jaxmoea.kernels import Solutions, simplex_lattice
 from jaxmoea.variation import Space
 
@@ -15,20 +18,21 @@ WEIGHTS /= WEIGHTS.sum(axis=1, keepdims=True)
 
 
 class Stepper:
-    """`init`, `tell` and `report`, jitted, for a run of `max_evals`."""
+    """`init`, `tell` and `report`, compiled as the engine would, for a run of `max_evals`."""
 
     def __init__(self, name, max_evals, **settings):
         space = Space(jnp.asarray(LOWER.copy()), jnp.asarray(UPPER.copy()), 3)
         algorithm = jm.get_algorithm(name, weights=WEIGHTS, **settings).resolve(space)._tabulate(space)
         algorithm = jax.tree.map(jnp.asarray, algorithm)
+        jit = partial(jax.jit, compiler_options=compiler._CPU_OPTIONS)
         self.key = jax.random.key(1)
 
         def context(evals):
             return jm.Context(space, self.key, jnp.int32(0), jnp.int32(evals), jnp.int32(max_evals))
 
-        self.init = jax.jit(lambda x, f: algorithm.init(Solutions.of(x, f), context(0)))
-        self.tell = jax.jit(lambda state, x, f, evals: algorithm.tell(state, Solutions.of(x, f), context(evals)))
-        self.report = jax.jit(lambda state, evals: algorithm.report(state, context(evals)))
+        self.init = jit(lambda x, f: algorithm.init(Solutions.of(x, f), context(0)))
+        self.tell = jit(lambda state, x, f, evals: algorithm.tell(state, Solutions.of(x, f), context(evals)))
+        self.report = jit(lambda state, evals: algorithm.report(state, context(evals)))
 
 
 def shown(solutions, part="x"):

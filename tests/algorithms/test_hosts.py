@@ -13,6 +13,8 @@ from jaxmoea.kernels.hyperplane import front_maximum
 from tests.algorithms.host_support import WEIGHTS, Stepper, shown
 from tests.algorithms.reference import hosts
 
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
 N = len(WEIGHTS)
 KINDS = ("plain", "duplicates", "constant", "singular")
 
@@ -62,8 +64,7 @@ def test_generational_survival_equals_numpy(float64, name):
     ("name", "limit"), [("moead_agr", None), ("moead_du", None), ("moead_du", 1), ("emoead", None)]
 )
 def test_one_child_replacement_equals_numpy(float64, name, limit):
-    ours = Stepper(name, 150, children_per_step=1, max_replacements=limit) if limit else None
-    ours = ours or Stepper(name, 150, children_per_step=1)
+    ours = Stepper(name, 150, children_per_step=1, **({"max_replacements": limit} if limit else {}))
     rng, x = np.random.default_rng(1), np.zeros((N, 2))
     for kind in KINDS:
         f = draw(rng, kind)
@@ -88,7 +89,6 @@ def test_front_maximum_equals_that_of_the_sorted_front(seed, levels, share):
     np.testing.assert_array_equal(jitted_front_maximum(f, mask), expected)
 
 
-@pytest.mark.usefixtures("quick_compile")
 @pytest.mark.filterwarnings("ignore:The objectives' ranges")
 def test_rvea_keeps_a_population_where_the_paper_loses_it():
     def objectives(x, conflict):
