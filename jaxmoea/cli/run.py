@@ -12,11 +12,12 @@ from jaxmoea import engine
 from jaxmoea.cli.options import assignments
 from jaxmoea.results import Result
 from jaxmoea.study import statistics
+from jaxmoea.study.algorithm_entries import make_algorithm
 from jaxmoea.study.compilation_cache import compilation_cache_on_disk
-from jaxmoea.study.description import make_algorithm, make_case
 from jaxmoea.study.figures import front_figure
 from jaxmoea.study.output import csv_text
 from jaxmoea.study.plan import Indicator
+from jaxmoea.study.problem_entries import make_case
 from jaxmoea.study.running import make_writable_folder
 from jaxmoea.study.store import write_text
 from jaxmoea.study.user_code import UserCode

@@ -11,9 +11,9 @@ import numpy as np
 from jaxmoea._checks import whole_number
 from jaxmoea.cli import options
 from jaxmoea.problems import Problem
-from jaxmoea.study.description import make_case
 from jaxmoea.study.front_files import read_front
 from jaxmoea.study.plan import KINDS, Case, Indicator
+from jaxmoea.study.problem_entries import make_case
 from jaxmoea.study.user_code import UserCode
 from jaxmoea.study.yardstick import References, Yardstick
 

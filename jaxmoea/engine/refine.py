@@ -21,7 +21,8 @@ from jaxmoea.kernels.normalization import lowest
 from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.problems.problem import Problem
 from jaxmoea.problems.python import PythonProblem
-from jaxmoea.results.result import Points, Result, is_traced
+from jaxmoea.results.points import Points, is_traced
+from jaxmoea.results.result import Result
 from jaxmoea.variation.space import Space
 
 # What a value with its gradient counts as: reverse-mode differentiation costs about two more evaluations.

@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxmoea._checks import flags, real_array
 from jaxmoea.results.front import Front
-from jaxmoea.results.result import History, Result, is_traced
+from jaxmoea.results.points import History, is_traced
+from jaxmoea.results.result import Result
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What runs found: selecting, choosing and saving."""
 
 from jaxmoea.results.front import Front, Solution
-from jaxmoea.results.result import History, Result, load
+from jaxmoea.results.points import History
+from jaxmoea.results.result import Result, load
 
 __all__ = ["Front", "History", "Result", "Solution", "load"]

@@ -41,7 +41,8 @@ class About:
         def free(name: str) -> str:
             return free(f"{name}_") if name in names else name
 
+        x, f, g = (np.asarray(values, np.float64) for values in (x, f, g))  # float32 does not round cleanly
         columns = {free("run"): np.asarray(run)}
-        columns.update(zip(names, (*np.asarray(x).T, *np.asarray(f).T), strict=True))
-        columns.update({free(f"g{number}"): values for number, values in enumerate(np.asarray(g).T, 1)})
+        columns.update(zip(names, (*x.T, *f.T), strict=True))
+        columns.update({free(f"g{number}"): values for number, values in enumerate(g.T, 1)})
         return pd.DataFrame(columns)

@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from jaxmoea._checks import one_of, whole_number
 from jaxmoea.results.about import About
 from jaxmoea.results.front import Front, Solution, counted, objective_ranges
-from jaxmoea.results.storage import read_arrays, write_arrays
+from jaxmoea.results.points import History, Points, is_traced
+from jaxmoea.results.result_file import read_fields, write_fields
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,48 +21,6 @@ if TYPE_CHECKING:
 # Why a run ended; `Result.stopped_by` holds indices into this. Stored results rely on the order.
 STOP_REASONS = ("budget", "time", "stagnation", "rule", "interrupted", "error", "unfinished")
 _CUT_SHORT = ("interrupted", "error", "unfinished")
-_FILE_VERSION = 1
-
-
-class Points(NamedTuple):
-    """One set of solutions per run. `f` has the user's signs; slots that are not `valid` hold zeros."""
-
-    x: Any  # (runs, slots, n_var)
-    f: Any  # (runs, slots, n_obj)
-    g: Any  # (runs, slots, n_con)
-    valid: Any  # (runs, slots)
-
-    @property
-    def evaluated(self) -> Any:
-        """Which slots hold a solution whose values are all finite, `(runs, slots)`."""
-        # Operators serve NumPy arrays and tracers alike, and leave float64 as it is.
-        return self.valid & (abs(self.f) < np.inf).all(axis=-1) & (abs(self.g) < np.inf).all(axis=-1)
-
-    @property
-    def feasible(self) -> Any:
-        """Which of those meet every constraint, `(runs, slots)`."""
-        return self.evaluated & (self.g <= 0).all(axis=-1)
-
-    def on_host(self) -> "Points":
-        """The same as NumPy arrays, unless they are traced."""
-        return self if is_traced(self) else Points(*map(np.asarray, self))
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False)
-class History:
-    """The objective values of each run's default set, recorded as the runs went.
-
-    A run that stopped early repeats its last record.
-    """
-
-    evals: Any  # (records,)
-    f: Any  # (runs, records, slots, n_obj), in the user's signs
-    valid: Any  # (runs, records, slots): used and feasible
-    maximize: tuple[bool, ...] = field(metadata={"static": True})
-
-    def __repr__(self) -> str:
-        return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"
 
 
 @jax.tree_util.register_dataclass
@@ -215,19 +174,7 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, atomically. `jaxmoea.load` reads it back, bit for bit."""
         self._need_values("save()")
-        arrays: dict[str, Any] = {name.lstrip("_"): getattr(self, name) for name in _PER_RUN}
-        groups: dict[str, dict[Any, Any]] = {
-            "instances": dict(enumerate(self._instance_leaves)),
-            "swept": self._swept,
-            "extras": self._extras,
-            "log": self._log or {},
-            "history": {name: getattr(self.history, name) for name in _RECORDS if self.history},
-            **{f"sets/{name}": points._asdict() for name, points in self._sets.items()},
-        }
-        for group, members in groups.items():
-            arrays |= {f"{group}/{name}": values for name, values in members.items()}
-        meta = {"about": dataclasses.asdict(self._about), "shown": self._shown, "sets": list(self._sets)}
-        write_arrays(path, "result", _FILE_VERSION, meta, arrays)
+        write_fields(path, vars(self))
 
     def __repr__(self) -> str:
         about = self._about
@@ -303,43 +250,13 @@ class Result:
         ]
 
 
-_PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")
-_RECORDS = ("evals", "f", "valid")
-
-
 def load(path: str | os.PathLike[str]) -> Result:
     """Read what `Result.save` wrote, as NumPy arrays. This runs no code from the file.
 
     Raises:
         ValueError: The file is damaged, holds something else, or comes from a newer version.
     """
-    meta, arrays = read_arrays(path, "result", _FILE_VERSION)
-
-    def group(name: str) -> dict[str, Any]:
-        prefix = f"{name}/"
-        return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
-
-    try:
-        stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
-        about = About(**stored)
-        return Result(
-            _sets={name: Points(**group(f"sets/{name}")) for name in meta["sets"]},
-            _instance_leaves=tuple(group("instances").values()),
-            _swept=group("swept"),
-            _extras=group("extras"),
-            history=History(**group("history"), maximize=about.maximize) if group("history") else None,
-            _log=group("log") or None,
-            _about=about,
-            _shown=meta["shown"],
-            **{name: arrays[name.lstrip("_")] for name in _PER_RUN},
-        )
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged: a part of the result is missing ({error}).") from error
-
-
-def is_traced(*trees: Any) -> bool:
-    """Whether any leaf is being traced by `jit`, `vmap` or the like."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+    return Result(**read_fields(path))
 
 
 def _as_typed(values: Any) -> np.ndarray:

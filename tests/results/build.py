@@ -4,7 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from jaxmoea.results.result import About, Points, Result
+from jaxmoea.results.about import About
+from jaxmoea.results.points import Points
+from jaxmoea.results.result import Result
 
 
 def points(f, *, x=None, g=None, valid=None):

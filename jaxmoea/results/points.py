@@ -1,0 +1,53 @@
+"""The arrays that a result holds: its sets of points, and their history."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+
+class Points(NamedTuple):
+    """One set of solutions per run. `f` has the user's signs; slots that are not `valid` hold zeros."""
+
+    x: Any  # (runs, slots, n_var)
+    f: Any  # (runs, slots, n_obj)
+    g: Any  # (runs, slots, n_con)
+    valid: Any  # (runs, slots)
+
+    @property
+    def evaluated(self) -> Any:
+        """Which slots hold a solution whose values are all finite, `(runs, slots)`."""
+        # Operators serve NumPy arrays and tracers alike, and leave float64 as it is.
+        return self.valid & (abs(self.f) < np.inf).all(axis=-1) & (abs(self.g) < np.inf).all(axis=-1)
+
+    @property
+    def feasible(self) -> Any:
+        """Which of those meet every constraint, `(runs, slots)`."""
+        return self.evaluated & (self.g <= 0).all(axis=-1)
+
+    def on_host(self) -> "Points":
+        """The same as NumPy arrays, unless they are traced."""
+        return self if is_traced(self) else Points(*map(np.asarray, self))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """The objective values of each run's default set, recorded as the runs went.
+
+    A run that stopped early repeats its last record.
+    """
+
+    evals: Any  # (records,)
+    f: Any  # (runs, records, slots, n_obj), in the user's signs
+    valid: Any  # (runs, records, slots): used and feasible
+    maximize: tuple[bool, ...] = field(metadata={"static": True})
+
+    def __repr__(self) -> str:
+        return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by `jit`, `vmap` or the like."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))

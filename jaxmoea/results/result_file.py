@@ -1,0 +1,57 @@
+"""Where the fields of a `Result` lie in its file. docs/formats.md describes it."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from jaxmoea.results.about import About
+from jaxmoea.results.points import History, Points
+from jaxmoea.results.storage import read_arrays, write_arrays
+
+_VERSION = 1
+_PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")
+_RECORDS = ("evals", "f", "valid")
+
+
+def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
+    """Write the fields of a result, atomically."""
+    sets, history = fields["_sets"], fields["history"]
+    arrays = {name.lstrip("_"): fields[name] for name in _PER_RUN}
+    groups: dict[str, dict[Any, Any]] = {
+        "instances": dict(enumerate(fields["_instance_leaves"])),
+        "swept": fields["_swept"],
+        "extras": fields["_extras"],
+        "log": fields["_log"] or {},
+        "history": {name: getattr(history, name) for name in _RECORDS if history},
+        **{f"sets/{name}": points._asdict() for name, points in sets.items()},
+    }
+    for group, members in groups.items():
+        arrays |= {f"{group}/{name}": values for name, values in members.items()}
+    meta = {"about": dataclasses.asdict(fields["_about"]), "shown": fields["_shown"], "sets": list(sets)}
+    write_arrays(path, "result", _VERSION, meta, arrays)
+
+
+def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields that `write_fields` stored."""
+    meta, arrays = read_arrays(path, "result", _VERSION)
+
+    def group(name: str) -> dict[str, Any]:
+        prefix = f"{name}/"
+        return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
+
+    try:
+        stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
+        about = About(**stored)
+        return {name: arrays[name.lstrip("_")] for name in _PER_RUN} | {
+            "_sets": {name: Points(**group(f"sets/{name}")) for name in meta["sets"]},
+            "_instance_leaves": tuple(group("instances").values()),
+            "_swept": group("swept"),
+            "_extras": group("extras"),
+            "history": History(**group("history"), maximize=about.maximize) if group("history") else None,
+            "_log": group("log") or None,
+            "_about": about,
+            "_shown": meta["shown"],
+        }
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: a part of the result is missing ({error}).") from error
