@@ -1,4 +1,8 @@
-"""Stable matching by deferred acceptance, with many proposals a round and no preference lists."""
+"""Stable matching by deferred acceptance, with no preference lists.
+
+A receiver's partner only improves, so a proposer can go straight to its favourite among those who would take
+it now. The result does not depend on the order of proposals: a CPU hears one at a time, an accelerator all at once.
+"""
 
 from typing import NamedTuple
 
@@ -6,18 +10,23 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels.layout import computed_once, on_cpu
-from jaxmoea.kernels.order import argmin, count, last_key, ordered, true_indices
+from jaxmoea.kernels.order import last_key, ordered
 from jaxmoea.kernels.replacement import settle
+from jaxmoea.kernels.serial import as_one_kernel
 from jaxmoea.kernels.solutions import take
 
-# After the first round few proposers are free, so a CPU gains by looking at only this many at a time.
-_CPU_PROPOSERS_PER_ROUND = 24
+
+class _Preferences(NamedTuple):
+    """Each is `(P, R)`, or one proposer's row of that."""
+
+    wish: Array  # what the proposer thinks of the receiver, as an integer
+    offer: Array  # what the receiver thinks of the proposer
+    acceptable: Array
 
 
-class _Round(NamedTuple):
-    holder: Array  # (R,) the proposer that each receiver holds, or P
-    held_cost: Array  # (R,) that proposer's cost
-    free: Array  # (P,) who has no partner and may yet find one
+class _Held(NamedTuple):
+    proposer: Array  # (R,) whom each receiver holds: P for nobody, and -1 if it takes no part
+    offer: Array  # (R,) what it thinks of them
 
 
 def deferred_acceptance(proposer_cost: Array, receiver_cost: Array, acceptable: Array | None = None) -> Array:
@@ -31,8 +40,7 @@ def deferred_acceptance(proposer_cost: Array, receiver_cost: Array, acceptable: 
     Returns:
         `(P,)`, each proposer's receiver, or -1.
     """
-    wish, offer = _preferences(proposer_cost, receiver_cost, acceptable)
-    return _match(wish, offer, acceptable)
+    return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=1)[0]
 
 
 def two_level_matching(proposer_cost: Array, receiver_cost: Array, acceptable: Array) -> tuple[Array, Array]:
@@ -41,71 +49,98 @@ def two_level_matching(proposer_cost: Array, receiver_cost: Array, acceptable: A
     Arguments are those of `deferred_acceptance`. Returns each proposer's receiver (-1 only if the receivers ran
     out), and whether it was matched at the first level.
     """
-    wish, offer = _preferences(proposer_cost, receiver_cost, acceptable)
-    first = _match(wish, offer, acceptable)
-    n_receivers = wish.shape[1]
-    taken = jnp.zeros(n_receivers, bool).at[jnp.where(first < 0, n_receivers, first)].set(True, mode="drop")
-    second = _match(wish, offer, (first < 0)[:, None] & ~taken[None, :])
-    return jnp.maximum(first, second), first >= 0
+    return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=2)
 
 
-def _preferences(proposer_cost: Array, receiver_cost: Array, acceptable: Array | None) -> tuple[Array, Array]:
-    """Both sides' costs as `(P, R)` integers."""
-    shape = jnp.shape(jnp.asarray(proposer_cost))
-    others = [
-        jnp.shape(jnp.asarray(receiver_cost))[::-1],
-        shape if acceptable is None else jnp.shape(acceptable),
-    ]
-    if len(shape) != 2 or 0 in shape or any(other != shape for other in others):
+def _preferences(proposer_cost: Array, receiver_cost: Array, acceptable: Array | None) -> _Preferences:
+    wish, offer = jnp.asarray(proposer_cost), jnp.asarray(receiver_cost)
+    allowed = jnp.ones(wish.shape, bool) if acceptable is None else jnp.asarray(acceptable)
+    if wish.ndim != 2 or not wish.size or not wish.shape == offer.shape[::-1] == allowed.shape:
         raise ValueError(
             "Expected proposer_cost (P, R), receiver_cost (R, P) and acceptable (P, R), none of them empty; "
-            f"got {shape}, {others[0][::-1]} and {others[1]}."
+            f"got {wish.shape}, {offer.shape} and {allowed.shape}."
         )
-    return computed_once((ordered(proposer_cost), ordered(receiver_cost).T))
+    wish = ordered(wish)
+    wish = jnp.minimum(wish, last_key(wish) - 1)  # the last key marks a refusal
+    return computed_once(_Preferences(wish, ordered(offer.T), allowed.astype(bool)))
 
 
-def _match(wish: Array, offer: Array, acceptable: Array | None) -> Array:
-    n_proposers, n_receivers = wish.shape
-    excluded = last_key(wish)
-    wish = jnp.minimum(wish, excluded - 1)
-    wish = computed_once(wish if acceptable is None else jnp.where(acceptable, wish, excluded))
-    everyone = jnp.arange(n_proposers, dtype=jnp.int32)
-    width = min(n_proposers, _CPU_PROPOSERS_PER_ROUND) if on_cpu() else n_proposers
+def _match(preferences: _Preferences, n_levels: int) -> tuple[Array, Array]:
+    """Each proposer's receiver, and whether it had one before the last level."""
+    n_proposers, n_receivers = preferences.wish.shape
+    hear = as_one_kernel(_hear_in_turn) if on_cpu() else _hear_all_at_once
+    keys = jnp.iinfo(preferences.offer.dtype)
 
-    def propose(state: _Round, proposers: Array, active: Array, wish: Array, offer: Array) -> _Round:
-        # A receiver's partner only improves, so skipping those that would refuse now changes nothing.
-        welcome = (offer < state.held_cost) | (
-            (offer == state.held_cost) & (proposers[:, None] < state.holder)
+    def level(number: Array, loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        partner, _, taken = loop
+        start = _Held(
+            jnp.where(taken, -1, jnp.int32(n_proposers)),
+            jnp.where(taken, keys.min, keys.max).astype(keys.dtype),
         )
-        wish = computed_once(jnp.where(welcome, wish, excluded))
-        choice = argmin(wish)
-        chosen_wish, cost = (
-            jnp.take_along_axis(c, choice[:, None], 1, mode="clip")[:, 0] for c in (wish, offer)
-        )
-        hopeful = active & (chosen_wish < excluded)
-        winner, won = settle(choice, cost, hopeful, n_receivers)
-        holder = jnp.where(won, take(proposers, winner), state.holder)
-        refused = hopeful & (take(holder, choice) != proposers)
-        changed = jnp.concatenate(
-            [jnp.where(active, proposers, n_proposers), jnp.where(won, state.holder, n_proposers)]
-        )
-        free = state.free.at[changed].set(jnp.concatenate([refused, won]), mode="drop")
-        return _Round(holder, jnp.where(won, take(cost, winner), state.held_cost), free)
+        holder = hear(preferences, number > 0, partner < 0, start)
+        found = partner.at[jnp.where(taken, n_proposers, holder)].set(_indices(n_receivers), mode="drop")
+        return found, partner >= 0, holder < n_proposers
 
-    def next_round(state: _Round) -> _Round:
-        if width == n_proposers:
-            return propose(state, everyone, state.free, wish, offer)
-        proposers, active = true_indices(state.free, width)
-        return propose(state, proposers, active, *computed_once(take((wish, offer), proposers)))
+    nobody = jnp.full(n_proposers, -1, jnp.int32), jnp.zeros(n_proposers, bool), jnp.zeros(n_receivers, bool)
+    return lax.fori_loop(0, n_levels, level, nobody)[:2]
 
-    start = _Round(
-        jnp.full(n_receivers, n_proposers, jnp.int32),
-        jnp.full(n_receivers, last_key(offer), offer.dtype),
-        wish.min(axis=-1) < excluded,
-    )
-    holder = lax.while_loop(lambda state: count(state.free) > 0, next_round, start).holder
-    return (
-        jnp.full(n_proposers, -1, jnp.int32)
-        .at[holder]
-        .set(jnp.arange(n_receivers, dtype=jnp.int32), mode="drop")
-    )
+
+def _favourite(rows: _Preferences, complete: Array, proposer: Array, held: _Held) -> tuple[Array, Array]:
+    """The best receiver that would take `proposer` now, and whether there is one."""
+    better = (rows.offer < held.offer) | ((rows.offer == held.offer) & (proposer[..., None] < held.proposer))
+    refused, n_receivers = last_key(rows.wish), len(held.proposer)
+    wish = jnp.where(better & (rows.acceptable | complete), rows.wish, refused)
+    lowest = wish.min(axis=-1)
+    return jnp.where(wish == lowest[..., None], _indices(n_receivers), n_receivers).min(-1), lowest < refused
+
+
+def _hear_in_turn(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:
+    """Each `free` proposer proposes, then whoever it displaced, and so on. Returns whom each receiver holds."""
+    nobody = len(free)
+
+    def propose(loop: tuple[Array, _Held]) -> tuple[Array, _Held]:
+        proposer, held = loop
+        rows = _Preferences(*(_entry(matrix, proposer) for matrix in preferences))
+        choice, found = _favourite(rows, complete, proposer, held)
+        before = _Held(*(_entry(values, choice) for values in held))
+        held = _Held(
+            _with_entry(held.proposer, choice, jnp.where(found, proposer, before.proposer)),
+            _with_entry(held.offer, choice, jnp.where(found, _entry(rows.offer, choice), before.offer)),
+        )
+        return jnp.where(found, before.proposer, nobody), held
+
+    def admit(newcomer: Array, held: _Held) -> _Held:
+        first = jnp.where(_entry(free, newcomer), newcomer, nobody).astype(jnp.int32)
+        return lax.while_loop(lambda loop: loop[0] < nobody, propose, (first, held))[1]
+
+    return lax.fori_loop(0, nobody, admit, held).proposer
+
+
+def _hear_all_at_once(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:
+    """In each round all `free` proposers propose, and each receiver keeps its best. Returns as `_hear_in_turn`."""
+    everyone = _indices(len(free))
+
+    def propose(loop: tuple[Array, _Held]) -> tuple[Array, _Held]:
+        free, held = loop
+        choice, found = _favourite(preferences, complete, everyone, held)
+        bid = jnp.take_along_axis(preferences.offer, choice[:, None], axis=1, mode="clip")[:, 0]
+        winner, won = settle(choice, bid, free & found, len(held.proposer))
+        outbid = free & found & (take(winner, choice) != everyone)
+        free = outbid.at[jnp.where(won, held.proposer, len(free))].set(True, mode="drop")
+        return free, _Held(
+            jnp.where(won, winner, held.proposer), jnp.where(won, take(bid, winner), held.offer)
+        )
+
+    return lax.while_loop(lambda loop: loop[0].any(), propose, (free, held))[1].proposer
+
+
+def _indices(n: int) -> Array:
+    return jnp.arange(n, dtype=jnp.int32)
+
+
+def _entry(array: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def _with_entry(array: Array, index: Array, value: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
