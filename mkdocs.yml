@@ -1,0 +1,69 @@
+site_name: jaxmoea
+site_description: Multi- and many-objective evolutionary optimisation on JAX
+use_directory_urls: false  # so that the site also opens from a folder
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Home: index.md
+  - Solving:
+      - tutorial.md
+      - own-problems.md
+      - results.md
+      - which-algorithm.md
+      - batches.md
+      - from-pymoo.md
+  - Comparing:
+      - studies.md
+      - problems.md
+      - indicators.md
+      - command-line.md
+  - Algorithms:
+      - algorithms/moea-ad.md
+      - algorithms/astm.md
+      - algorithms/maoea-scs.md
+      - algorithms/adaw.md
+      - algorithms/ada.md
+      - algorithms/standard.md
+      - own-algorithm.md
+  - Evidence:
+      - performance.md
+      - reproduction.md
+      - reproduction/ad.md
+      - reproduction/astm.md
+      - reproduction/scs.md
+      - reproduction/adaw.md
+      - reproduction/ada.md
+  - Reference:
+      - api.md
+      - formats.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            filters: ["!^_"]
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+            merge_init_into_class: true

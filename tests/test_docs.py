@@ -1,0 +1,78 @@
+"""The code in the manual works. A page's blocks run in order, in an empty folder."""
+
+import re
+import shlex
+import sys
+import tomllib
+import types
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from jaxmoea.cli import main
+from jaxmoea.study.description import read_plan
+
+ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))]
+STUDY = 'seeds = 2\nmax_evals = 1000\nalgorithms = ["moead"]\nproblems = ["zdt1"]\n'
+# The last value of an option counts, so these make a command cheap.
+CHEAPER = {"run": ["--seeds", "1", "--max-evals", "500"], "study": ["--check"]}
+
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
+
+def blocks(page, language):
+    """The code of each block, after enough blank lines for a traceback to give the page's line numbers."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    found = re.finditer(rf"^```(?:{language})\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    return ["\n" * text.count("\n", 0, match.start(1)) + match[1] for match in found]
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh|bash|shell")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("jaxmoea ")]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """The files that the pages take for granted."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    for name in ("examples", "fronts"):
+        Path(name).mkdir()
+    for name in ("front.csv", "fronts/zdt1_M2_1.csv"):
+        np.savetxt(name, [[0.0, 1.0], [0.25, 0.5], [1.0, 0.0]], delimiter=",")
+    Path("study.toml").write_text(STUDY)
+    Path("examples/study.toml").write_bytes((ROOT / "examples/study.toml").read_bytes())
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python|py")])
+def test_python(page, monkeypatch):
+    from matplotlib import pyplot
+
+    module = types.ModuleType("page")
+    monkeypatch.setitem(sys.modules, "page", module)
+    for code in blocks(page, "python"):
+        exec(compile(code, ROOT / page, "exec"), vars(module))
+    # `py` marks code for hardware that the tests lack.
+    for code in blocks(page, "py"):
+        compile(code, ROOT / page, "exec")
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
+def test_study_files(page):
+    for code in blocks(page, "toml"):
+        part, study = tomllib.loads(code), tomllib.loads(STUDY)
+        if "generations" in part:
+            del study["max_evals"]
+        assert read_plan(study | part).cells
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_commands(page):
+    for arguments in commands(page):
+        result = CliRunner().invoke(main, arguments + CHEAPER.get(arguments[0], []), catch_exceptions=False)
+        assert result.exit_code == 0, f"jaxmoea {shlex.join(arguments)}\n{result.output}"
