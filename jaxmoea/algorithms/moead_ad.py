@@ -137,7 +137,9 @@ class MOEAAD(SteadyState):
         front = nondominated(both.f, both.violation) & both.feasible
         f = normalize(both.f, lowest(both.f, front), highest(both.f, front))
         origin = jnp.zeros(f.shape[1], f.dtype)
-        volumes = jax.vmap(lambda f, valid: sampled_hypervolume(f, valid, origin, origin + 2, 4096))(
+        # The two volumes can be 0.2% apart, and the estimate needs more rays for that as objectives are added.
+        rays = 1024 * min(f.shape[1], 8) ** 2
+        volumes = jax.vmap(lambda f, valid: sampled_hypervolume(f, valid, origin, origin + 2, rays))(
             f.reshape(2, self.pop_size, -1), both.feasible.reshape(2, -1)
         )
         costs = feasibility_first(-volumes, both.violation.reshape(2, -1).min(axis=-1))
