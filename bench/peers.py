@@ -1,0 +1,74 @@
+"""One run of another library. Nothing here imports JAX, so that the peers' processes stay lean."""
+
+import math
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.cases import Case
+
+
+class Outcome(NamedTuple):
+    """The last population's objectives, and the evaluations that the run made."""
+
+    f: np.ndarray
+    evals: int
+
+
+def is_installed(peer: str) -> bool:
+    return find_spec(peer.split()[0]) is not None
+
+
+def run(peer: str, case: Case, seed: int) -> Outcome:
+    """`peer` is a library and an algorithm, such as "pygmo moead". Its other settings are its defaults."""
+    library, algorithm = peer.split()
+    return {"pygmo": _pygmo, "pymoo": _pymoo, "evomo": _evomo}[library](algorithm, case, seed)
+
+
+def _pygmo(algorithm: str, case: Case, seed: int) -> Outcome:
+    import pygmo
+
+    problem = pygmo.dtlz(prob_id=int(case.problem.removeprefix("dtlz")), dim=case.n_var, fdim=case.n_obj)
+    # Its NSGA-II insists on a multiple of 4.
+    size = 4 * math.ceil(case.pop_size / 4) if algorithm == "nsga2" else case.pop_size
+    solver = pygmo.algorithm(getattr(pygmo, algorithm)(gen=case.generations - 1, seed=seed))
+    population = solver.evolve(pygmo.population(problem, size, seed=seed))
+    return Outcome(population.get_f(), population.problem.get_fevals())
+
+
+def _pymoo(algorithm: str, case: Case, seed: int) -> Outcome:
+    from pymoo.algorithms.moo.moead import MOEAD
+    from pymoo.algorithms.moo.nsga3 import NSGA3
+    from pymoo.optimize import minimize
+    from pymoo.problems import get_problem
+    from pymoo.problems.multi.sympart import SYMPART
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    if case.problem == "sympart1":
+        problem = SYMPART()
+        problem.xl, problem.xu = np.full(2, -20.0), np.full(2, 20.0)  # the bounds of the original
+    else:
+        problem = get_problem(case.problem, n_var=case.n_var, n_obj=case.n_obj)
+    weights = get_reference_directions("das-dennis", case.n_obj, n_points=case.pop_size)
+    solver = {"moead": MOEAD, "nsga3": NSGA3}[algorithm](ref_dirs=weights)
+    result = minimize(problem, solver, ("n_gen", case.generations), seed=seed)
+    return Outcome(result.pop.get("F"), result.algorithm.evaluator.n_eval)
+
+
+def _evomo(algorithm: str, case: Case, seed: int) -> Outcome:
+    import torch
+    from evomo import algorithms
+    from evomo.problems import numerical
+    from evox.workflows import StdWorkflow
+
+    torch.manual_seed(seed)
+    kind = getattr(algorithms, "TensorMOEAD" if algorithm == "moead" else algorithm.upper())
+    settings = {"max_gen": case.generations} if algorithm == "rvea" else {}
+    solver = kind(case.pop_size, case.n_obj, torch.zeros(case.n_var), torch.ones(case.n_var), **settings)
+    workflow = StdWorkflow(solver, getattr(numerical, case.problem.upper())(d=case.n_var, m=case.n_obj))
+    workflow.init_step()
+    for _ in range(case.generations - 1):
+        workflow.step()
+    f = workflow.algorithm.fit.numpy()
+    return Outcome(f[np.isfinite(f).all(axis=1)], case.max_evals)  # its RVEA marks empty slots with NaN
