@@ -46,7 +46,7 @@ class AdaWState(NamedTuple):
 class AdaW(MOEAD):
     """AdaW: MOEA/D whose weights move to the parts of the front that an archive shows to be neglected.
 
-    A result shows the population; `"archive"` selects the archive, and `extras["weights"]` holds the final weights.
+    A result shows the population; `select("archive")` gives the archive, and `weights` the final weights.
 
     Attributes:
         n_neighbours: By default a tenth of the population, rounded up.
