@@ -62,8 +62,14 @@ def visit_order(step):
 
 @pytest.mark.parametrize(
     ("kind", "normalize"),
-    [("inverted", False), ("curve", False), ("constant", False), ("duplicates", False)]
-    + [("scaled", True), ("constant", True)],
+    [
+        ("inverted", False),
+        ("curve", False),
+        ("constant", False),
+        ("duplicates", False),
+        ("scaled", True),
+        ("constant", True),
+    ],
 )
 def test_a_run_equals_the_paper(float64, kind, normalize):
     algorithm, init, tell = compiled(normalize, 1)
