@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -10,6 +11,11 @@ from jaxmoea.engine import compiler
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# Tracing makes many short-lived objects, and collecting them at the default rate is a large share of its time.
+gc.set_threshold(100_000)
+# So is writing pytest's deep stack into every operation of a program.
+jax.config.update("jax_traceback_in_locations_limit", 0)
+jax.config.update("jax_include_full_tracebacks_in_locations", False)
 
 
 @pytest.fixture
@@ -18,10 +24,28 @@ def float64():
         yield
 
 
+@pytest.fixture
+def compilations():
+    """A list that grows by one whenever XLA is asked to compile."""
+    seen = []
+
+    def note(event, seconds, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(note)
+
+
 @pytest.fixture(scope="module")
 def quick_compile():
     """For tests of small runs, which spend their time compiling: slower machine code, made sooner."""
-    quick = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+    quick = {
+        "xla_backend_optimization_level": 0,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_parallel_codegen_split_count": 1,
+    }
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiler, "_CPU_OPTIONS", compiler._CPU_OPTIONS | quick)
         yield

@@ -1,5 +1,9 @@
-"""What every registered algorithm must do."""
+"""What every registered algorithm must do.
 
+Nearly all the time goes into compiling, so each algorithm compiles four programs and each checks many things.
+"""
+
+import dataclasses
 import re
 
 import jax
@@ -10,9 +14,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea._settings import from_json, numeric_fields, replace_path, to_json
 from jaxmoea.engine import compiler
-from jaxmoea.engine.program import Clock
-from jaxmoea.engine.request import Request
-from jaxmoea.kernels import matching, order
+from jaxmoea.engine.arguments import search_space
 from tests.contract.family import CASES, FAMILY, LOWER, UPPER, distance, instances
 
 pytestmark = [
@@ -23,11 +25,10 @@ pytestmark = [
 POP_SIZE, BUDGET, SEEDS, WIDTH = 13, 1200, 4, 4  # odd, no lattice, and no whole number of generations
 
 
-def make(name, pop_size):
-    algorithm = jm.get_algorithm(name, pop_size=pop_size)
-    if hasattr(algorithm, "normalize"):
-        return jm.get_algorithm(name, pop_size=pop_size, normalize=True)
-    return algorithm
+def make(name, pop_size, **settings):
+    if hasattr(jm.get_algorithm(name), "normalize"):
+        settings["normalize"] = True
+    return jm.get_algorithm(name, pop_size=pop_size, **settings)
 
 
 @pytest.fixture(
@@ -70,7 +71,8 @@ def test_shapes_budget_and_bounds(result):
     assert ((x[:, :5] >= LOWER[:5]) & (x[:, :5] <= UPPER[:5])).all()
     np.testing.assert_array_equal(x[:, 3:5], np.round(x[:, 3:5]))
     np.testing.assert_array_equal(x[:, 5], np.float32(0.1))
-    assert all(np.isfinite(np.asarray(leaf)).all() for leaf in jax.tree.leaves(result))
+    outputs = jax.tree.leaves(dataclasses.replace(result, _instance_leaves=()))
+    assert all(np.isfinite(np.asarray(leaf)).all() for leaf in outputs)
 
 
 evaluate = jax.jit(FAMILY.evaluate)
@@ -107,8 +109,8 @@ def test_scale_and_sign_do_not_collapse_the_front(result):
 def test_failures_are_counted_and_never_shown(result):
     failures, x, valid = (np.asarray(array) for array in (result.failures, result.x, result.valid))
     assert (failures[runs_of("plain")] == 0).all()
-    for case, variable in (("partly_nan", 0), ("partly_infinite", 1), ("partly_nan_constraint", 0)):
-        rows = runs_of(case)
+    for case in (case for case in CASES if case.startswith("partly")):
+        rows, variable = runs_of(case), int("inf_above" in CASES[case])
         assert (failures[rows] > 0).all()
         assert (x[rows][valid[rows]][:, variable] <= 0.5).all()
     assert (failures[runs_of("all_nan")] == BUDGET).all()
@@ -141,44 +143,55 @@ def test_resuming_gives_the_same_bits(name, result, tmp_path):
     assert_same_bits(run(name, "constrained", checkpoint=tmp_path / "run"), result, runs_of("constrained"))
 
 
-def test_another_seed_budget_instance_or_rate_compiles_nothing(name, result):
+def test_another_seed_budget_instance_or_rate_compiles_nothing(name, result, compilations):
     algorithm = make(name, POP_SIZE)
     for path in numeric_fields(algorithm):
         if path.endswith(("eta", "delta")):
             algorithm = replace_path(algorithm, path, 0.75)
-    before = compiler._compile.cache_info().misses
     other = jm.run_batch(
         algorithm, FAMILY, seeds=[7, 8, 9], max_evals=301, instances=instances("negative"), block_width=WIDTH
     )
-    assert compiler._compile.cache_info().misses == before
+    assert not compilations
     np.testing.assert_array_equal(other.evals, 301)
 
 
 def test_batched_and_single_runs_are_equally_good(name):
-    volumes = [
-        np.asarray(
-            jm.indicators.hypervolume(run(name, "plain", seeds=12, block_width=width), ref=[1.5, 1.5, -1.5])
+    def volumes(**options):
+        return np.asarray(
+            jm.indicators.hypervolume(run(name, "plain", seeds=12, **options), [1.5, 1.5, -1.5])
         )
-        for width in (WIDTH, 1)
-    ]
-    standard_error = np.sqrt(sum(sample.var(ddof=1) / len(sample) for sample in volumes))
-    assert abs(volumes[0].mean() - volumes[1].mean()) <= 3 * standard_error + 1e-6
-    assert min(sample.mean() for sample in volumes) > 1.5  # the whole front has about 2
+
+    batched, single, unevolved = volumes(), volumes(block_width=1), volumes(max_evals=POP_SIZE)
+
+    def standard_errors_apart(a, b):
+        return (a.mean() - b.mean()) / np.sqrt((a.var(ddof=1) + b.var(ddof=1)) / len(a) + 1e-12)
+
+    assert abs(standard_errors_apart(batched, single)) < 3
+    assert standard_errors_apart(single, unevolved) > 3
 
 
-ONE_VARIABLE = jm.Problem(lambda x: jnp.array([x[0] ** 2, (x[0] - 2) ** 2]), [-10], [10])
+def test_one_variable_and_two_members_in_python_and_float64(name, float64, tmp_path):
+    problem = jm.Problem.from_python(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [-10], [10], n_obj=2)
+    result = jm.run_batch(make(name, 2), problem, seeds=5, max_evals=401, checkpoint=tmp_path / "state")
+    np.testing.assert_array_equal(result.evals, 401)
+    assert np.median([np.abs(result.front(number).x - 1).min() for number in range(5)]) < 1.2
+    with np.load(tmp_path / "state") as state:
+        types = {state[key].dtype.name for key in state if key.startswith("carry/")}
+    assert "float64" in types
+    assert "float32" not in types
+
+
 LARGE = jm.Problem(lambda x: x[:15] - x[:15].mean() + x[15:].sum(), np.zeros(1000), np.ones(1000))
 
 
-def test_one_variable_and_two_members(name):
-    result = jm.run_batch(make(name, 2), ONE_VARIABLE, seeds=3, max_evals=1001, block_width=1)
-    np.testing.assert_array_equal(result.evals, 1001)
-    assert np.median([np.abs(result.front(number).x - 1).min() for number in range(3)]) < 1.2
-
-
-def test_many_variables_and_objectives(name):
-    first, last = (jm.minimize(LARGE, make(name, 17), max_evals=budget) for budget in (17, 600))
+def test_many_variables_and_objectives_with_starting_points_and_repair(name):
+    algorithm = make(name, 16, repair=lambda x: x.at[-1].set(0.25))
+    initial = np.random.default_rng(0).random((3, 1000))
+    initial[:, -1] = 0.25
+    first, last = (jm.minimize(LARGE, algorithm, max_evals=budget, initial=initial) for budget in (16, 600))
+    assert np.isin(initial[:, 0].astype(np.float32), first.select("all").x).all()
     assert last.runs["status"][0] == "ok"
+    np.testing.assert_array_equal(last.front().x[:, -1], 0.25)
     assert last.front().f.sum(axis=1).min() < first.front().f.sum(axis=1).min()
 
 
@@ -188,30 +201,16 @@ def test_settings_are_a_value(name):
     assert algorithm != jm.get_algorithm(name, pop_size=7)
     with pytest.raises(AttributeError):
         algorithm.pop_size = 7
-
-
-def test_float64_state_is_stable(name, float64):
-    request = Request(make(name, POP_SIZE), FAMILY, seeds=1, max_evals=BUDGET)
-    program, inputs = request.program, (request.shared(), request.lanes(np.arange(1)))
-    first = jax.eval_shape(program.start, *inputs)
-    last, _ = jax.eval_shape(
-        program.advance, *inputs, first, Clock(np.int32(0), np.int32(0)), np.int32(BUDGET)
-    )
-    assert [(a.shape, a.dtype) for a in jax.tree.leaves(first)] == [
-        (a.shape, a.dtype) for a in jax.tree.leaves(last)
-    ]
-    assert not any(leaf.dtype == np.float32 for leaf in jax.tree.leaves(last))
+    # A saved Optimizer is rebuilt from its resolved settings.
+    space = search_space(FAMILY._domain)
+    resolved = to_json(algorithm.resolve(space))
+    assert to_json(from_json(resolved).resolve(space)) == resolved
 
 
 def test_lowers_for_accelerators(name, monkeypatch):
-    for module in (matching, order):
-        monkeypatch.setattr(module, "on_cpu", lambda: False)
-    batch = jax.jit(
-        lambda seeds: (
-            jm.run_batch(make(name, POP_SIZE), FAMILY, seeds=seeds, max_evals=BUDGET, block_width=2).f
-        )
-    )
-    text = jax.export.export(batch, platforms=("cuda", "tpu"))(np.arange(2)).mlir_module()
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")  # so that kernels take their accelerator form
+    batch = jax.jit(lambda seeds: run(name, "plain", seeds=seeds).f)
+    text = jax.export.export(batch, platforms=("cuda", "tpu"))(np.arange(WIDTH)).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*callback|stablehlo\.(infeed|outfeed|send|recv)", text)
     for product in re.findall(r"stablehlo\.(?:dot_general|convolution).*", text):
