@@ -89,7 +89,7 @@ class Algorithm(Settings):
             )
             algorithm = algorithm.replace(pop_size=default)
         if isinstance(self.mutation, PolynomialMutation):
-            free = max(int((space.upper > space.lower).sum()), 1)
+            free = max(int((space.upper > space.lower).sum()), 2)
             algorithm = algorithm.replace(mutation=self.mutation.fill(rate=1 / free))
         return algorithm
 

@@ -96,7 +96,8 @@ class PolynomialMutation(Mutation):
 
     Attributes:
         eta: The distribution index; larger gives smaller steps.
-        rate: The probability that a variable changes; by default, one over the number of free variables.
+        rate: The probability that a variable changes; by default, one over the number of free variables, and
+            at most 1/2: were every child mutated, crossover could never close in on a lone variable's optimum.
     """
 
     eta: float = number(20.0)
@@ -104,7 +105,7 @@ class PolynomialMutation(Mutation):
 
     def __call__(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
         shape = x.shape
-        rate = 1 / jnp.maximum((upper > lower).sum(), 1) if self.rate is None else self.rate
+        rate = 1 / jnp.maximum((upper > lower).sum(), 2) if self.rate is None else self.rate
         x, lower, upper = _flat(shape, x, lower, upper)
         width = upper - lower
         rate_key, step_key = random.split(key)
