@@ -3,6 +3,7 @@
 from jaxmoea.engine.optimizer import Optimizer
 from jaxmoea.engine.refine import refine
 from jaxmoea.engine.run import check_run, default_block_width, minimize, run_batch
+from jaxmoea.engine.stepwise import run_one_of_many
 from jaxmoea.engine.stopping import Snapshot, Stop
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "minimize",
     "refine",
     "run_batch",
+    "run_one_of_many",
 ]

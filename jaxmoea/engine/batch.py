@@ -17,7 +17,7 @@ from jaxmoea.results.result import STOP_REASONS, History, Result
 class Batch:
     """The whole state of a call. A checkpoint stores this."""
 
-    def __init__(self, request: Request, plan: Plan, stop: Stop) -> None:
+    def __init__(self, request: Request, plan: Plan, stop: Stop, kind: type[Block] = Block) -> None:
         self.request, self.plan, self.stop = request, plan, stop
         self.ledger = Ledger(request) if request.in_python else None
         host_shared = request.shared()
@@ -28,7 +28,7 @@ class Batch:
             device = plan.devices[number % len(plan.devices)]
             arguments = (request, shared[device], runs, device)
             self.blocks.append(
-                Block(*arguments) if self.ledger is None else HostBlock(*arguments, self.ledger)
+                kind(*arguments) if self.ledger is None else HostBlock(*arguments, self.ledger)
             )
         self.records: dict[Block, list[Arrays]] = {block: [] for block in self.blocks}  # the history
         self.standings: dict[int, Arrays] = {}  # each run as it was when it last improved

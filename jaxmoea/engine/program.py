@@ -99,6 +99,16 @@ class Program:
     def tell(self, shared: Shared, lanes: Lanes, carry: Carry, clock: Clock, children: Evaluated) -> Carry:
         return _over_runs(partial(self._tell, clock), shared, lanes, carry, children)
 
+    def evaluate(self, shared: Shared, lanes: Lanes, x: Array, clock: Clock) -> Evaluated:
+        """The points of the step at `clock`; step -1 is the first population."""
+
+        def one(shared: Shared, lane: Lanes, x: Array) -> Evaluated:
+            return self._evaluate(
+                shared, lane, x, _keys(lane.seed, clock.step)[2], shared.max_evals - clock.evals
+            )
+
+        return _over_runs(one, shared, lanes, x)
+
     def start(self, shared: Shared, lanes: Lanes) -> Carry:
         def one(shared: Shared, lane: Lanes) -> Carry:
             x = self._first_points(shared, lane)

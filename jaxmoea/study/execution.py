@@ -108,14 +108,13 @@ def _compute(job: Job) -> tuple[Result, Record]:
     width = job.options.block_width or engine.default_block_width(job.algorithm, problem, job.runs_in_cell)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        result = engine.run_batch(
+        result = engine.run_one_of_many(
             job.algorithm,
             problem,
             seeds=job.seeds,
             max_evals=job.max_evals,
             history=-(-job.max_evals // job.options.snapshots) if job.options.snapshots else None,
             block_width=width,
-            progress=False,
         )
     result = jax.device_get(result)
     reasons = {STOP_REASONS[index] for index in np.asarray(result._stopped_by)}

@@ -68,7 +68,7 @@ def test_study_says_what_is_left_and_whether_it_failed(jaxmoea, monkeypatch):
     assert "Left to compute: 2 runs, 480 evaluations." in jaxmoea("study study.toml --out out --check")
     assert not Path("out").exists()
     with monkeypatch.context() as patch:
-        patch.setattr(engine, "run_batch", lambda *_, **__: 1 / 0)
+        patch.setattr(engine, "run_one_of_many", lambda *_, **__: 1 / 0)
         assert "moead_pbi on zdt1 (2 objectives, 4 variables): ZeroDivisionError" in jaxmoea(
             "study study.toml --out out", 1
         )

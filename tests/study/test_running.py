@@ -83,15 +83,15 @@ def test_a_newer_store_is_left_alone(out):
 
 
 def test_a_failed_cell_is_reported_and_tried_again(small, tmp_path, monkeypatch):
-    run_batch = engine.run_batch
+    run = engine.run_one_of_many
 
     def failing(algorithm, *arguments, **options):
         if algorithm.theta != 0.5:
             raise MemoryError("out of\nroom")
-        return run_batch(algorithm, *arguments, **options)
+        return run(algorithm, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(engine, "run_batch", failing)
+        patch.setattr(engine, "run_one_of_many", failing)
         outcome = rerun(tmp_path)
     assert outcome.failures == ["moead_pbi on zdt1 (2 objectives, 4 variables): MemoryError: out of room"]
     assert outcome.runs.status.tolist() == ["error"] * 6 + ["ok"] * 6
