@@ -11,11 +11,11 @@ import click
 
 import jaxmoea
 from jaxmoea import study as studies
+from jaxmoea._checks import counted
 from jaxmoea.algorithms import list_algorithms
 from jaxmoea.cli.run import run
 from jaxmoea.cli.score import score
 from jaxmoea.problems import list_problems
-from jaxmoea.results.front import counted
 from jaxmoea.study.description import read_plan
 from jaxmoea.study.plan import KINDS, Cell
 from jaxmoea.study.store import Store

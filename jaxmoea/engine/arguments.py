@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import real_array, unknown_name, whole_number
+from jaxmoea._checks import is_traced, real_array, unknown_name, whole_number
 from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.program import Initial
@@ -20,11 +20,6 @@ from jaxmoea.variation.space import Space
 FLOAT64_ADVICE = 'Turn on float64 with jax.config.update("jax_enable_x64", True) at the start of the program.'
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
 _FEWEST_VALUES = 10_000
-
-
-def is_traced(tree: Any) -> bool:
-    """Whether any leaf is being traced by `jit`, `vmap` or the like."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def as_array(value: Any) -> Any:

@@ -15,13 +15,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoea._checks import whole_number
+from jaxmoea._checks import is_traced, whole_number
 from jaxmoea.engine.arguments import search_space
 from jaxmoea.kernels.normalization import lowest
 from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.problems.problem import Problem
 from jaxmoea.problems.python import PythonProblem
-from jaxmoea.results.points import Points, is_traced
+from jaxmoea.results.points import Points
 from jaxmoea.results.result import Result
 from jaxmoea.variation.space import Space
 

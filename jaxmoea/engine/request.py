@@ -7,11 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea._checks import whole_number
+from jaxmoea._checks import is_traced, whole_number
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.registry import as_algorithm
 from jaxmoea.engine import arguments
-from jaxmoea.engine.arguments import as_array, is_traced
+from jaxmoea.engine.arguments import as_array
 from jaxmoea.engine.program import Initial, Lanes, Program, Shared
 from jaxmoea.problems.problem import Problem
 from jaxmoea.problems.python import PythonProblem

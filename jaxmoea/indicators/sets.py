@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import flags, real_array
+from jaxmoea._checks import flags, is_traced, real_array
 from jaxmoea.results.front import Front
-from jaxmoea.results.points import History, is_traced
+from jaxmoea.results.points import History
 from jaxmoea.results.result import Result
 
 

@@ -7,10 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import one_of, whole_number
+from jaxmoea._checks import is_traced, one_of, whole_number
 from jaxmoea.indicators.sets import corner, objective_sets, width_of
 from jaxmoea.kernels.hypervolume import sampled_hypervolume, union_share
-from jaxmoea.results.points import is_traced
 
 # The most points that moocore measures exactly in about half a second, by number of objectives.
 _EXACT_UP_TO = {4: 20_000, 5: 3_000, 6: 400, 7: 120, 8: 60, 9: 45, 10: 32}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from jaxmoea import plot
-from jaxmoea._checks import one_of, real_array, whole_number
+from jaxmoea._checks import counted, one_of, real_array, whole_number
 from jaxmoea.results import choice
 from jaxmoea.results.about import About
 
@@ -135,11 +135,6 @@ class Front:
             names = ", ".join(self._about.objective_names)
             raise ValueError(f"{name} must be one finite number per objective ({names}), got {value!r}.")
         return array
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 run" and "3,000 runs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def objective_ranges(f: np.ndarray, about: About) -> list[str]:

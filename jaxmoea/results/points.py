@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea._checks import is_traced
+
 
 class Points(NamedTuple):
     """One set of solutions per run. `f` has the user's signs; slots that are not `valid` hold zeros."""
@@ -46,8 +48,3 @@ class History:
 
     def __repr__(self) -> str:
         return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"
-
-
-def is_traced(*trees: Any) -> bool:
-    """Whether any leaf is being traced by `jit`, `vmap` or the like."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxmoea._checks import one_of, whole_number
+from jaxmoea._checks import counted, is_traced, one_of, whole_number
 from jaxmoea.results.about import About
-from jaxmoea.results.front import Front, Solution, counted, objective_ranges
-from jaxmoea.results.points import History, Points, is_traced
+from jaxmoea.results.front import Front, Solution, objective_ranges
+from jaxmoea.results.points import History, Points
 from jaxmoea.results.result_file import read_fields, write_fields
 
 if TYPE_CHECKING:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 
-from jaxmoea._checks import one_of
-from jaxmoea.results.front import counted
+from jaxmoea._checks import counted, one_of
 from jaxmoea.study.comparison import Comparison
 from jaxmoea.study.execution import compute_missing, counted_off
 from jaxmoea.study.plan import RUN_COLUMNS, Case, Cell, Indicator, Plan
