@@ -27,7 +27,7 @@ from jaxmoea.problems.problem import Problem
 from jaxmoea.results.result import Result
 
 # Beyond this, the calls from Python take longer than compiling would.
-_MOST_STEPS = 10_000
+_MOST_STEPS = 5000
 _BEFORE_FIRST_STEP = Clock(np.int32(-1), np.int32(0))
 
 
