@@ -19,4 +19,8 @@ def computed_once(value: Any) -> Any:
 
 def columns(values: Array) -> list[Array]:
     """Split `(..., m)` into `m` contiguous arrays, so that loops run along the long axes."""
-    return list(computed_once(jnp.moveaxis(jnp.asarray(values), -1, 0)))
+    moved = jnp.moveaxis(jnp.asarray(values), -1, 0)
+    if moved.ndim > 2 and moved.shape[-2] == 1 < moved.shape[-1]:
+        # Every row of a matrix reads these. Unless they are stored flat, XLA may leave them strided.
+        return list(computed_once(moved.ravel()).reshape(moved.shape))
+    return list(computed_once(moved))
