@@ -1,7 +1,8 @@
 """Stable matching by deferred acceptance, with no preference lists.
 
 A receiver's partner only improves, so a proposer can go straight to its favourite among those who would take
-it now. The result does not depend on the order of proposals: a CPU hears one at a time, an accelerator all at once.
+it now. The result does not depend on the order of proposals: a CPU hears one at a time, and an accelerator
+all at once.
 """
 
 from typing import NamedTuple
@@ -46,8 +47,8 @@ def deferred_acceptance(proposer_cost: Array, receiver_cost: Array, acceptable: 
 def two_level_matching(proposer_cost: Array, receiver_cost: Array, acceptable: Array) -> tuple[Array, Array]:
     """Match the `acceptable` pairs stably, then those left over on their complete lists.
 
-    Arguments are those of `deferred_acceptance`. Returns each proposer's receiver (-1 only if the receivers ran
-    out), and whether it was matched at the first level.
+    Arguments are those of `deferred_acceptance`. Returns each proposer's receiver (-1 only if the receivers
+    ran out), and whether it was matched at the first level.
     """
     return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=2)
 
@@ -95,7 +96,7 @@ def _favourite(rows: _Preferences, complete: Array, proposer: Array, held: _Held
 
 
 def _hear_in_turn(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:
-    """Each `free` proposer proposes, then whoever it displaced, and so on. Returns whom each receiver holds."""
+    """Each `free` proposer proposes, then whoever it displaced, and so on. Returns each receiver's partner."""
     nobody = len(free)
 
     def propose(loop: tuple[Array, _Held]) -> tuple[Array, _Held]:
@@ -117,7 +118,7 @@ def _hear_in_turn(preferences: _Preferences, complete: Array, free: Array, held:
 
 
 def _hear_all_at_once(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:
-    """In each round all `free` proposers propose, and each receiver keeps its best. Returns as `_hear_in_turn`."""
+    """As `_hear_in_turn`, in rounds: all `free` proposers propose, and each receiver keeps its best."""
     everyone = _indices(len(free))
 
     def propose(loop: tuple[Array, _Held]) -> tuple[Array, _Held]:

@@ -7,6 +7,16 @@ import jax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxmoea.kernels.layout import on_cpu
+
+
+def run_by_run(function: Callable[..., Any]) -> Callable[..., Any]:
+    """On a CPU, have `vmap` call `function` run by run, so that no run's loops wait for another's.
+
+    The function must take all its arrays as arguments.
+    """
+    return sequential_vmap(function) if on_cpu() else function
+
 
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function`, loops and all, into one piece of machine code, which `vmap` calls run by run.
@@ -16,7 +26,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     An XLA that ignores the hint gives the same results, more slowly.
     """
 
-    @sequential_vmap
+    @run_by_run
     def kernel(*arrays: Any) -> Any:
         return set_xla_metadata(jax.jit(function)(*arrays), xla_cpu_small_call="true", inlineable="false")
 

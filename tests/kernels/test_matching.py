@@ -1,4 +1,4 @@
-"""Deferred acceptance against the textbook, the definition of stability, and the MOEA/D-ASTM paper's example."""
+"""Deferred acceptance against the textbook, the definition of stability, and the ASTM paper's example."""
 
 import jax
 import numpy as np
@@ -93,7 +93,7 @@ def test_the_papers_example(both_matchings):
     assert list(jax.jit(deferred_acceptance)(wish, offer) + 1) == [1, 3, 2, 4, 10]
     match = jax.jit(both_matchings)
     for (n, length), (partners, n_first) in EXAMPLES.items():
-        _, found, at_first_level = jax.device_get(match(wish[:, :n], offer[:n], offer[:n].T < length))
+        _, found, at_first_level = jax.device_get(match(wish[:, :n], offer[:n], length > offer[:n].T))
         assert list(found + 1) == partners
         assert list(at_first_level) == [p < n_first for p in range(5)]
 
