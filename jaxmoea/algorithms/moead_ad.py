@@ -65,7 +65,8 @@ class MOEAAD(SteadyState):
         theta: The penalty of PBI in eq. (6).
         alpha: The augmentation of the ASF in eq. (7).
         max_replacements: The most slots of the convergence population that one child may take (nr_c).
-        zero_weight: What a zero weight counts as in the ASF.
+        zero_weight: What a zero weight counts as in the ASF. The paper prints 1e-6, but its tables need the
+            1e-5 of its authors' weight files.
         child: Which of crossover's two children is kept: `"random"` as in the paper, or the one that takes
             after the `"mate"` as in the authors' program.
         pairing: `"stable"`, or `"random"` for the ablation v1.
@@ -77,7 +78,7 @@ class MOEAAD(SteadyState):
     theta: float = number(5.0)
     alpha: float = number(1e-6)
     max_replacements: int = size(20)
-    zero_weight: float = number(1e-6, minimum=1e-6, maximum=1)
+    zero_weight: float = number(1e-5, minimum=1e-6, maximum=1)
     child: str = choice("random", "mate")
     pairing: str = choice("stable", "random")
     collaborate: bool = True

@@ -58,6 +58,8 @@ class SBX(Crossover):
         if self.bounded:
             room = jnp.where(upwards, upper - middle, middle - lower)
             alpha = 2 - _power(jnp.maximum(room / jnp.where(crossed, half_gap, 1), 1), -(self.eta + 1))
+            lower = _short_of(lower, jnp.minimum(first, second))
+            upper = _short_of(upper, jnp.maximum(first, second))
         spread = _power(jnp.where(u * alpha <= 1, u * alpha, 1 / (2 - u * alpha)), 1 / (self.eta + 1))
         child = middle + jnp.where(upwards, spread, -spread) * half_gap
         return computed_once(jnp.where(crossed, jnp.clip(child, lower, upper), first)).reshape(shape)
@@ -114,8 +116,11 @@ class PolynomialMutation(Mutation):
         tail = 2 * jnp.where(downwards, u, 1 - u)
         room = jnp.where(downwards, x - lower, upper - x) / jnp.where(width > 0, width, 1)
         edge = _power(jnp.maximum(1 - room, 1e-30), self.eta + 1)
-        step = (1 - _power(tail + (1 - tail) * edge, 1 / (self.eta + 1))) * width
-        mutated = jnp.clip(x + jnp.where(downwards, -step, step), lower, upper)
+        step = 1 - _power(tail + (1 - tail) * edge, 1 / (self.eta + 1))
+        # Close to a bound that difference is lost to rounding, so its series takes over.
+        series = (1 - tail) * room * (1 - self.eta * room * tail / 2)
+        step = jnp.where(room * (self.eta + 1) < 2e-3, series, step) * width
+        mutated = jnp.clip(x + jnp.where(downwards, -step, step), _short_of(lower, x), _short_of(upper, x))
         return computed_once(jnp.where(random.uniform(rate_key, x.shape) < rate, mutated, x)).reshape(shape)
 
 
@@ -178,6 +183,15 @@ def _per_child(
 ) -> Array:
     children = jax.vmap(function, (0, 0, None, None))(jax.random.split(key, len(x)), x, lower, upper)
     return checked_points(role, children, x.reshape(len(x), -1, len(lower))[:, 0])
+
+
+def _short_of(bound: Array, x: Array) -> Array:
+    """A limit just inside `bound`, so that rounding does not put a child of `x` on it.
+
+    The bounded operators only approach a bound. A stray point exactly on it can be best in one objective for
+    good, however poor it is in the others, and would spoil every estimate of the nadir.
+    """
+    return bound + (x - bound) * 2.0**-20
 
 
 def _flat(shape: tuple[int, ...], *arrays: Array) -> list[Array]:

@@ -54,6 +54,22 @@ def test_mutation_is_distributed_as_pymoo():
     assert_same_distribution(apply(jm.PolynomialMutation(eta=5), A), theirs)
 
 
+@pytest.mark.parametrize("gap", [1e-9, 1e-6, 5e-5, 1e-3])
+def test_mutation_next_to_a_bound_is_distributed_in_float32_as_pymoo_in_float64(gap):
+    x = np.tile([gap, 0.0], (N, 1))
+    theirs = mut_pm(
+        x, LOWER, UPPER, np.full(N, 20.0), np.ones(N), False, random_state=np.random.default_rng(0)
+    )[:, 0]
+    ours = apply(jm.PolynomialMutation(rate=1), x)[:, 0]
+    assert stats.ks_2samp(ours, theirs).pvalue > 1e-3
+    assert ours.min() > 0
+
+
+def test_bounded_sbx_never_rounds_a_child_onto_a_bound():
+    near, far = (np.tile([value, 0.0], (N, 1)) for value in (1e-9, 0.3))
+    assert apply(jm.SBX(eta=1e5), [near, far])[:, 0].min() > 0
+
+
 def test_de_and_its_bounds():
     np.testing.assert_allclose(apply(jm.DE(), [A, B, C]), np.tile([0.07, 5.0], (N, 1)), rtol=1e-6)
     assert stats.kstest(apply(jm.DE(bounds="bounce"), [A, B, C])[:, 1], "uniform", (4, 1)).pvalue > 1e-3
