@@ -50,7 +50,6 @@ class AdaW(MOEAD):
 
     Attributes:
         n_neighbours: By default a tenth of the population, rounded up.
-        max_replacements: By default a hundredth of the population, and at least 1.
         archive_size: The capacity of the archive; by default twice the population.
         adapt_every: The share of the budget between two updates of the weights.
         adapt_until: The share of the budget after which the weights stay fixed.
@@ -59,7 +58,6 @@ class AdaW(MOEAD):
     """
 
     crossover: Crossover = crossover_setting(SBX(bounded=False))
-    max_replacements: int = size(None)
     archive_size: int = size(None, minimum=2)
     adapt_every: float = number(0.05, maximum=1)
     adapt_until: float = number(0.9, maximum=1)
@@ -72,8 +70,7 @@ class AdaW(MOEAD):
 
     def resolve(self, space: Space) -> Self:
         algorithm = super().resolve(space)
-        n = algorithm.pop_size
-        return algorithm.fill(max_replacements=max(round(n / 100), 1), archive_size=2 * n)
+        return algorithm.fill(archive_size=2 * algorithm.pop_size)
 
     def init(self, first: Solutions, context: Context) -> AdaWState:  # type: ignore[override]
         """Lines 1-5."""
