@@ -30,6 +30,11 @@ def check_machine_mounts(names):
     np.testing.assert_allclose(1000 * machines.damping, 2 * np.sqrt(softest * machines.mass / 32), rtol=0.2)
 
 
+def check_equivalent_designs(names):
+    # The Pareto subsets are centred on a grid of pitch 10.
+    assert len({tuple(tile) for tile in np.round(names["designs"].x / 10)}) == 9
+
+
 def check_external_simulator(names):
     result, simulate = names["result"], names["simulate"]
     design = result.front().pick()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.engine import compiler
 
 pytestmark = pytest.mark.usefixtures("quick_compile")
 
@@ -19,7 +20,9 @@ def ada(**settings):
 
 
 def run(algorithm, **options):
-    return jm.run_batch(algorithm, SYMPART, **({"seeds": SEEDS, "max_evals": BUDGET, "block_width": 2} | options))
+    return jm.run_batch(
+        algorithm, SYMPART, **({"seeds": SEEDS, "max_evals": BUDGET, "block_width": 2} | options)
+    )
 
 
 def members(result):
@@ -82,9 +85,9 @@ def test_an_optimizer_grows_and_is_saved(tmp_path):
             optimizer.tell(x, evaluate(x))
         return optimizer.result()
 
-    grown = drive(SMALL + 20)
-    assert len(members(grown)[0]) > SMALL + 20
-    assert_same_members(grown, drive(2 * (SMALL + 20)))
+    grown = drive(SMALL)
+    assert len(members(grown)[0]) > SMALL
+    assert_same_members(grown, drive(2 * SMALL))
 
 
 def test_a_users_limit_is_kept_and_shows_in_the_status():
@@ -99,7 +102,10 @@ def test_a_users_limit_is_kept_and_shows_in_the_status():
 
 def test_inside_jit_a_full_population_shows_in_the_status():
     algorithm = ada(capacity=SMALL)
-    batch = jax.jit(lambda seeds: run(algorithm, seeds=seeds, sweep={"neighbour_share": [0.1, 1.0]}))
+    batch = jax.jit(
+        lambda seeds: run(algorithm, seeds=seeds, sweep={"neighbour_share": [0.1, 1.0]}),
+        compiler_options=compiler._CPU_OPTIONS,
+    )
     result = batch(np.arange(1))
     assert result.select("all").valid.shape[1] == SMALL
     assert result.runs["status"].tolist() == ["capacity", "ok"]

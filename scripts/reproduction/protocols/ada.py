@@ -26,12 +26,17 @@ INSTANCES: list[tuple[str, dict[str, int]]] = [
 
 
 def cells() -> Iterator[Cell]:
-    for name, options in INSTANCES:
+    # Instances of one shape follow each other, as they share their compiled programs.
+    for name, options in sorted(INSTANCES, key=lambda entry: jm.get_problem(entry[0], **entry[1]).n_var):
         problem = _problem(name, options)
         for host in HOSTS:
             quick = name == "sympart1" and host in ("moead_du", "nsga3")
-            yield Cell({"name": f"{host}_ada", "sets": {"igd_plus": "primary"}}, problem, INDICATORS, RUNS, quick)
-            yield Cell({"name": host, "crossover": {"name": "sbx", "eta": 20}}, problem, INDICATORS, RUNS, quick)
+            yield Cell(
+                {"name": f"{host}_ada", "sets": {"igd_plus": "primary"}}, problem, INDICATORS, RUNS, quick
+            )
+            yield Cell(
+                {"name": host, "crossover": {"name": "sbx", "eta": 20}}, problem, INDICATORS, RUNS, quick
+            )
 
 
 def caveat(figure: Figure) -> Caveat | None:

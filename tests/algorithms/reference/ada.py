@@ -58,7 +58,9 @@ class ADA:
     def tertiary(self, first, size):
         front, picked = [member.x for member in self.front()], [first]
         while len(picked) < min(size, len(front)):
-            picked.append(max(front, key=lambda x: min(np.linalg.norm((x - p) / self.widths) for p in picked)))
+            picked.append(
+                max(front, key=lambda x: min(np.linalg.norm((x - p) / self.widths) for p in picked))
+            )
         return picked
 
 
