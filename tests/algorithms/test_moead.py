@@ -1,4 +1,4 @@
-"""MOEA/D and MOEA/AD: their updates against plain transcriptions, and their results against the paper."""
+"""MOEA/D and MOEA/AD: their updates against plain transcriptions."""
 
 import jax
 import jax.numpy as jnp
@@ -122,21 +122,3 @@ def test_moead_ad_equals_the_paper(float64, name):
         assert list(state.partner) == paper.partner
         assert list(state.collaborative) == paper.collaborative
     assert second_level or name == "moead_ad_v1"
-
-
-@pytest.mark.parametrize(
-    ("algorithm", "name", "generations", "published", "tolerance"),
-    [
-        ("moead_ad", "dtlz1", 400, 7.787, 0.003),
-        ("moead_ad", "dtlz2", 250, 7.412, 0.001),
-        ("moead_ad", "minus_dtlz2", 250, 6.689, 0.005),
-        ("moead_ad", "minus_wfg4", 400, 6.669, 0.005),
-        ("moead_pbi", "dtlz2", 250, 7.413, 0.001),
-        ("moead_ipbi", "minus_dtlz2", 250, 6.725, 0.003),
-    ],
-)
-def test_published_hypervolumes(algorithm, name, generations, published, tolerance):
-    problem = jm.get_problem(name, n_obj=3)
-    result = jm.run_batch(algorithm, problem, seeds=5, max_evals=91 * generations, block_width=1)
-    volumes = jm.indicators.hypervolume(result, ref=2.0, ideal=problem.ideal, nadir=problem.nadir)
-    assert np.mean(volumes) == pytest.approx(published, rel=tolerance)

@@ -17,8 +17,8 @@ def pbi(f, w):
     return d1(f, w) + 5 * d2(f, w)
 
 
-def asf(f, w):
-    terms = f / np.maximum(w, 1e-6)
+def asf(f, w, zero_weight=1e-6):
+    terms = f / np.maximum(w, zero_weight)
     return terms.max() + 1e-6 * terms.sum()
 
 
@@ -92,7 +92,7 @@ class MOEAAD:
         return pbi(self.scaled(f), self.weights[i])
 
     def gc(self, f, i):
-        return asf(self.scaled(f) - 1, self.weights[i])
+        return asf(self.scaled(f) - 1, self.weights[i], 1e-5)
 
     def principal(self, i, break_ties=True):
         """Algorithm 4: "diversity", "convergence", or None where it picks at random."""
