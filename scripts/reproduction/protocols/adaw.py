@@ -40,5 +40,6 @@ def caveat(figure: Figure) -> Caveat | None:
 
 def _algorithms(pop_size: int) -> Iterator[dict[str, Any]]:
     yield {"name": "adaw"}
-    pools = {"n_neighbours": -(-pop_size // 10), "max_replacements": max(round(pop_size / 100), 1)}
+    # "10% and 1% of the population size", rounded up as in PlatEMO.
+    pools = {"n_neighbours": -(-pop_size // 10), "max_replacements": -(-pop_size // 100)}
     yield {"name": "moead", "crossover": CROSSOVER, **pools}
