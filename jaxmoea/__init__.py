@@ -4,10 +4,12 @@ from jaxmoea import indicators, kernels, plot, study
 from jaxmoea.algorithms import Algorithm, Context, Report, get_algorithm, list_algorithms
 from jaxmoea.algorithms.ada import ADA
 from jaxmoea.algorithms.adaw import AdaW
+from jaxmoea.algorithms.astm import ASTM, MOEADSTM
 from jaxmoea.algorithms.host import Host
 from jaxmoea.algorithms.maoea_scs import MaOEASCS
 from jaxmoea.algorithms.moead import MOEAD
 from jaxmoea.algorithms.moead_ad import MOEAAD
+from jaxmoea.algorithms.moead_dra import MOEADDRA
 from jaxmoea.algorithms.moead_global import EMOEAD, MOEADAGR, MOEADDU
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NSGA3
@@ -22,12 +24,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ADA",
+    "ASTM",
     "DE",
     "EMOEAD",
     "MOEAAD",
     "MOEAD",
     "MOEADAGR",
+    "MOEADDRA",
     "MOEADDU",
+    "MOEADSTM",
     "NSGA2",
     "NSGA3",
     "RVEA",
