@@ -1,13 +1,46 @@
 """Checks of users' arguments. Each error says what was given, what was expected and what to do."""
 
+import contextlib
 import difflib
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import jax
 import numpy as np
+
+_TRACER_ERRORS = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+    jax.errors.NonConcreteBooleanIndexError,
+)
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into this package, however deep the call has gone."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+@contextlib.contextmanager
+def explaining_tracer_errors(function: str, alternative: str = "") -> Iterator[None]:
+    """Turn JAX's error about a user's `function` that it cannot trace into advice."""
+    try:
+        yield
+    except (*_TRACER_ERRORS, ValueError) as error:
+        # Writing a tracer into a NumPy array raises a ValueError, with JAX's error as its cause.
+        if isinstance(error, ValueError) and not isinstance(error.__cause__, _TRACER_ERRORS):
+            raise
+        raise TypeError(
+            f"JAX cannot trace {function}: it needs the value of an array while it is being compiled. "
+            f"Use jax.numpy in place of numpy or math, and jnp.where in place of if.{alternative}"
+        ) from error
 
 
 def is_traced(*trees: Any) -> bool:
@@ -57,7 +90,8 @@ def real_number(name: str, value: Any, minimum: float = -math.inf, maximum: floa
     if array.ndim or array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be one number, got {value!r}.")
     if not (np.isfinite(array) and minimum <= array <= maximum):
-        raise ValueError(f"{name} must be finite and {_range_text(minimum, maximum)}, got {value!r}.")
+        limits = "" if minimum == -maximum == -math.inf else f" and {_range_text(minimum, maximum)}"
+        raise ValueError(f"{name} must be finite{limits}, got {value!r}.")
     return float(array)
 
 

@@ -76,16 +76,20 @@ class Settings:
             object.__setattr__(self, field.name, checked_value(field, getattr(self, field.name)))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed. The values are not checked."""
-        copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__, **changes)
-        return copy
+        """A copy with some settings changed."""
+        fields = {field.name: field for field in dataclasses.fields(self)}
+        for name in changes.keys() - fields.keys():
+            raise TypeError(unknown_name(f"{type(self).__name__} setting", name, _given(self)))
+        return self._with({name: checked_value(fields[name], value) for name, value in changes.items()})
 
     def fill(self, **defaults: Any) -> Self:
         """A copy in which those of the given fields that are None take these values."""
-        return self.replace(
-            **{name: value for name, value in defaults.items() if getattr(self, name) is None}
-        )
+        return self._with({name: value for name, value in defaults.items() if getattr(self, name) is None})
+
+    def _with(self, changes: dict[str, Any]) -> Self:
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__, **changes)
+        return copy
 
     def __repr__(self) -> str:
         shown = (f"{name}={_text(value)}" for name, value in _given(self).items() if value is not None)
@@ -126,9 +130,9 @@ def numeric_fields(settings: Settings) -> dict[str, dataclasses.Field[Any]]:
 
 
 def replace_path(settings: Any, path: str, value: Any) -> Any:
-    """A copy of `settings` with the field at a dotted path changed."""
+    """A copy of `settings` with the field at a dotted path changed, unchecked."""
     name, _, rest = path.partition(".")
-    return settings.replace(**{name: replace_path(getattr(settings, name), rest, value) if rest else value})
+    return settings._with({name: replace_path(getattr(settings, name), rest, value) if rest else value})
 
 
 def to_json(value: Any) -> Any:

@@ -51,9 +51,13 @@ def quick_compile():
         yield
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _forget_programs():
+def forget_programs():
     # Each program holds memory maps, of which a process has a limited number.
-    yield
     compiler._compile.cache_clear()
     jax.clear_caches()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _forget_programs():
+    yield
+    forget_programs()

@@ -1,7 +1,6 @@
 """Checks of the arguments of `run_batch`, each turning one of them into arrays."""
 
 import numbers
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,17 +8,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import is_traced, real_array, unknown_name, whole_number
+from jaxmoea._checks import is_traced, real_array, unknown_name, warn, whole_number
 from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.program import Initial
-from jaxmoea.problems.domain import Domain
-from jaxmoea.problems.python import checked_values
+from jaxmoea.problems.domain import Domain, checked_values
 from jaxmoea.variation.space import Space
 
-FLOAT64_ADVICE = 'Turn on float64 with jax.config.update("jax_enable_x64", True) at the start of the program.'
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
 _FEWEST_VALUES = 10_000
+_MOST_SEEDS = 10**8
+
+
+def float64_advice() -> str:
+    """A sentence to add to a message about precision, unless it has been followed already."""
+    advice = ' Or turn on float64 with jax.config.update("jax_enable_x64", True) at the start of the program.'
+    return "" if jax.config.jax_enable_x64 else advice
 
 
 def as_array(value: Any) -> Any:
@@ -38,17 +42,16 @@ def search_space(domain: Domain) -> Space:
     with np.errstate(over="ignore", invalid="ignore"):
         for index in np.flatnonzero(~np.isfinite(bounds[1] - bounds[0])):
             raise ValueError(
-                f"The bounds of variable {index} overflow {bounds.dtype}. Rescale it. {FLOAT64_ADVICE}"
+                f"The bounds of variable {index} overflow {bounds.dtype}. Rescale it.{float64_advice()}"
             )
     outside = np.array([bounds[0] < exact[0], bounds[1] > exact[1]])
     inwards = np.where(outside, np.nextafter(bounds, np.array([[np.inf], [-np.inf]], bounds.dtype)), bounds)
     lower, upper = np.where(inwards[0] <= inwards[1], inwards, bounds)
     n_values = (exact[1] - exact[0]) / np.spacing(np.abs(bounds).max(axis=0))
     for index in np.flatnonzero((n_values > 0) & (n_values < _FEWEST_VALUES) & ~np.array(domain.integer))[:1]:
-        warnings.warn(
+        warn(
             f"Between the bounds of {domain.variable_names[index]}, {exact[:, index].tolist()}, {bounds.dtype} has "
-            f"only about {n_values[index]:.0f} values. {FLOAT64_ADVICE} Or search its offset from the lower bound.",
-            stacklevel=4,
+            f"only about {n_values[index]:.0f} values. Search its offset from the lower bound.{float64_advice()}"
         )
     integer, categorical = (
         tuple(np.flatnonzero(mask).tolist()) for mask in (domain.integer, domain.categorical)
@@ -59,7 +62,11 @@ def search_space(domain: Domain) -> Space:
 def checked_seeds(seeds: Any) -> Any:
     """`(seeds,)` uint32."""
     if isinstance(seeds, numbers.Integral):
-        return np.arange(whole_number("seeds", seeds), dtype=np.uint32)
+        return np.arange(
+            whole_number("seeds (a count; for one seed, pass [seed])", seeds, 1, _MOST_SEEDS), dtype=np.uint32
+        )
+    if isinstance(seeds, jax.Array) and jnp.issubdtype(seeds.dtype, jax.dtypes.prng_key):
+        raise TypeError("seeds must be a count, such as 31, or a list of integers; got a JAX random key.")
     array: Any = jnp.asarray(seeds) if is_traced(seeds) else np.asarray(seeds)
     if array.ndim == 0 and array.dtype.kind in "iu":
         raise ValueError(

@@ -1,10 +1,10 @@
 """From the reports of blocks to a `Result`."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from jaxmoea._checks import warn
 from jaxmoea.engine.request import Request
 from jaxmoea.results.result import About, History, Points, Result
 
@@ -75,8 +75,7 @@ def warn_if_badly_scaled(request: Request, report: dict[str, np.ndarray]) -> Non
     # A population that has shrunk to a point has no ranges, which is what raw objectives can lead to.
     ratios = np.where(last > 0, np.minimum(first, last), first)
     if (ratios > _FAR_APART).mean() >= 0.5:
-        warnings.warn(
+        warn(
             f"The objectives' ranges differ by a factor of about {np.median(ratios[ratios > _FAR_APART]):.0f}, and "
-            f"{request.label} compares raw values, as its paper does. Set normalize=True for an even front.",
-            stacklevel=5,
+            f"{request.label} compares raw values, as its paper does. Set normalize=True for an even front."
         )

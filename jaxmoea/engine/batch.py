@@ -39,10 +39,13 @@ class Batch:
         intervals = [every for every in (self.request.history, self._check_every) if every]
         return min([self.request.max_evals, *((block.evals // every + 1) * every for every in intervals)])
 
-    def observe(self, block: Block, evals_before: int | None, seconds: float) -> None:
-        """Record history and apply the stopping rules, if the block has just started or passed a mark."""
+    def observe(self, block: Block, seconds: float) -> None:
+        """Record history and apply the stopping rules, if the block has started or passed a mark since last time."""
+        if block.carry is None:
+            return
+        before, block.observed = block.observed, block.evals
         records, checks = (
-            every and (evals_before is None or block.evals // every > evals_before // every)
+            every and (before is None or block.evals // every > before // every)
             for every in (self.request.history, self._check_every)
         )
         checks = checks and not block.finished
@@ -55,6 +58,13 @@ class Batch:
             own = {name: array[lane : lane + 1] for name, array in report.items()}
             if run not in block.halted and (reason := self._reason_to_stop(run, own, seconds)):
                 block.halted[run] = own | {"stopped_by": np.array([STOP_REASONS.index(reason)], np.int32)}
+
+    def release(self) -> None:
+        """After resuming, let the runs go on that were stopped by a rule that no longer stops them."""
+        for block in self.blocks:
+            block.halted = {
+                run: report for run, report in block.halted.items() if self._reason_to_stop(run, report, 0.0)
+            }
 
     def result(self, reason: str) -> Result:
         """What has been found. `reason` is why the runs that are not finished have stopped."""
@@ -74,13 +84,13 @@ class Batch:
             return assemble(self.request, place(report), self.plan.width, place(history))
         log = self.ledger.arrays()
         log["run"] = log.pop("occasion")[:, 0]
-        return assemble(self.request, self.ledger.as_given(report), self.plan.width, history, log)
+        self.ledger.warn_if_too_coarse(report["sets/default/f"][report["sets/default/valid"]])
+        return assemble(self.request, report, self.plan.width, history, log)
 
     def _report(self, block: Block, reason: str = "unfinished") -> Arrays:
         """A row per run. A stopped run's lane goes on computing, but it shows what it held when it stopped."""
-        report = block.report() | {
-            "stopped_by": np.full(len(block.runs), STOP_REASONS.index(reason), np.int32)
-        }
+        report = block.report()
+        report["stopped_by"] = np.full(len(block.runs), STOP_REASONS.index(reason), np.int32)
         if not block.halted:
             return report
         rows = (

@@ -28,6 +28,7 @@ class Block:
         self.inputs = (shared, jax.device_put(request.lanes(runs), device))
         self.carry: Carry | None = None
         self.step, self.evals = 0, 0
+        self.observed: int | None = None  # `evals` when the host last looked at it
         self.halted: dict[int, Arrays] = {}  # the last report of each run that a rule has stopped
 
     @property
@@ -90,7 +91,7 @@ class HostBlock(Block):
     ) -> None:
         super().__init__(request, shared, runs, device)
         self.ledger = ledger
-        self.on_evaluation: Callable[[], None] = lambda: None
+        self.pause: Callable[[], None] = lambda: None  # the host's turn between evaluations
         self._proposal: tuple[np.ndarray, Carry | None, _Wanted] | None = None
 
     def new_carry(self) -> Carry:
@@ -102,10 +103,9 @@ class HostBlock(Block):
         problem = self.request.problem
         assert isinstance(problem, PythonProblem)
         occasions, x = self.missing()
-        for rows, f, g in problem._evaluations(x):
+        for rows, f, g in problem._evaluations(x, self.pause):
             for row, row_f, row_g in zip(rows, f, g, strict=True):
                 self.ledger.record(occasions[row], x[row], row_f, row_g)
-            self.on_evaluation()
         self.complete_step()
 
     def missing(self) -> tuple[list[Occasion], np.ndarray]:
@@ -130,7 +130,7 @@ class HostBlock(Block):
     def report(self) -> Arrays:
         """What the runs hold now, with whatever has been evaluated of an unfinished step."""
         unfinished = self.carry is None or self._proposal is not None
-        return self._report(self._told() if unfinished else self.carry)
+        return self.ledger.as_given(self._report(self._told() if unfinished else self.carry))
 
     def _propose(self) -> tuple[np.ndarray, Carry | None, _Wanted]:
         """This step's points, the carry after asking, and the slots that count."""

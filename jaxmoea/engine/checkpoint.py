@@ -1,6 +1,7 @@
 """Saving a batch, and resuming it on the same bits. docs/formats.md describes the file."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import os
@@ -14,40 +15,35 @@ from jaxmoea._settings import to_json
 from jaxmoea.engine.arguments import as_array
 from jaxmoea.engine.batch import Batch
 from jaxmoea.engine.block import Arrays
+from jaxmoea.engine.compiler import compiled
 from jaxmoea.engine.request import Request
-from jaxmoea.kernels import random
+from jaxmoea.problems.python import PythonProblem
 from jaxmoea.results.storage import read_arrays, write_arrays
 
 VERSION = 1
 
 
 class Checkpoint:
-    """The file of one request. Opening it reads and checks what is there."""
+    """The file of one request. Opening it reads what is there, and raises ValueError if that does not fit."""
 
-    def __init__(self, path: str | os.PathLike[str], request: Request, kind: str = "checkpoint") -> None:
-        self.path, self._kind = Path(path), kind
+    def __init__(self, path: Any, request: Request, kind: str = "checkpoint", *, resume: bool = True) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"The {kind} must be the path of a file, got {path!r}.")
+        self.path, self._request, self._kind = Path(path), request, kind
         self._setup = _setup(request)
-        self._probe = _probe(request)
-        self._stored: tuple[dict[str, Any], Arrays] | None = None
+        self._stored = read_arrays(path, kind, VERSION) if resume and self.path.exists() else None
+        if self._stored is not None:
+            self._check(*self._stored)
 
-    def read(self, request: Request) -> int | None:
-        """Read the file, if there is one, and return its block width. Raises ValueError if it does not fit."""
-        if not self.path.exists():
-            return None
-        meta, arrays = self._stored = read_arrays(self.path, self._kind, VERSION)
-        differences = _differences(meta["setup"], self._setup)
-        if not differences and not np.allclose(
-            arrays["probe"], self._probe, rtol=1e-3, atol=0, equal_nan=True
-        ):
-            differences = ["the problem's functions give other values"]
-        if (spent := max(block["evals"] for block in meta["blocks"])) > request.max_evals:
-            differences.append(f"it has spent {spent} evaluations, above max_evals = {request.max_evals}")
-        if differences:
-            raise self._refusal("; ".join(differences))
-        return meta["width"]
+    def width(self, asked: int | None) -> int | None:
+        """The block width to go on with: the file's, if there is a file."""
+        stored = asked if self._stored is None else self._stored[0]["width"]
+        if asked not in (None, stored):
+            raise self._refusal(f"block_width was {stored} and is now {asked}")
+        return stored
 
     def restore(self, batch: Batch) -> None:
-        """Put what `read` found into a new batch."""
+        """Put what the file holds into a new batch."""
         if self._stored is None:
             return
         (meta, arrays), self._stored = self._stored, None
@@ -56,6 +52,7 @@ class Checkpoint:
         names = [_name(path) for path, _ in shapes]
         for number, (block, counters) in enumerate(zip(batch.blocks, meta["blocks"], strict=True)):
             block.step, block.evals = counters["step"], counters["evals"]
+            block.observed = counters["observed"]
             if carry := tree.get("carry", {}).get(str(number)):
                 if set(carry) != set(names):
                     raise self._refusal(f"the algorithm's state differs in {sorted(set(carry) ^ set(names))}")
@@ -71,6 +68,7 @@ class Checkpoint:
         batch.standings = {int(run): standing for run, standing in tree.get("standing", {}).items()}
         if batch.ledger is not None:
             batch.ledger.restore(tree["ledger"]["all"])
+        batch.release()
 
     def write(self, batch: Batch, more: dict[str, Any] | None = None) -> None:
         """Replace the file, atomically. No block may be running."""
@@ -89,13 +87,34 @@ class Checkpoint:
         arrays = {
             f"{group}/{name}": np.asarray(a) for group, parts in groups.items() for name, a in parts.items()
         }
-        counters = [{"step": block.step, "evals": block.evals} for block in batch.blocks]
+        counters = [
+            {"step": block.step, "evals": block.evals, "observed": block.observed} for block in batch.blocks
+        ]
         meta = {"setup": self._setup, "width": batch.plan.width, "blocks": counters, **(more or {})}
         write_arrays(self.path, self._kind, VERSION, meta, arrays | {"probe": self._probe})
 
+    @functools.cached_property
+    def _probe(self) -> np.ndarray:
+        request = self._request
+        if request.in_python:
+            return np.zeros(0)
+        params = request.lanes(np.zeros((), int)).params if request.instances else request.problem.params
+        arguments = jax.tree.map(as_array, (request.space, params))
+        return np.asarray(compiled(request.program.probe, jax.local_devices()[0], *arguments)(*arguments))
+
+    def _check(self, meta: dict[str, Any], arrays: Arrays) -> None:
+        differences = _differences(meta["setup"], self._setup)
+        spent, budget = max(block["evals"] for block in meta["blocks"]), self._request.max_evals
+        if spent > budget:
+            differences.append(f"it has spent {spent} evaluations, above max_evals = {budget}")
+        if differences:
+            raise self._refusal("; ".join(differences))
+        if not np.allclose(arrays["probe"], self._probe, rtol=1e-3, atol=0, equal_nan=True):
+            raise self._refusal("the problem's functions give other values")
+
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
-            f"{self.path} is a {self._kind} of another set-up: {reason}. It is unchanged. "
+            f"{self.path} is the {self._kind} of another set-up: {reason}. It is unchanged. "
             "Repeat the call that made it, or use another path."
         )
 
@@ -116,21 +135,9 @@ def _setup(request: Request) -> dict[str, Any]:
         "dtype": request.space.lower.dtype.name,
         "in_python": request.in_python,
     }
+    if isinstance(request.problem, PythonProblem):
+        setup["equalities"] = {"n_eq": request.problem._n_eq, "tolerance": request.problem._tolerance}
     return json.loads(json.dumps(setup))
-
-
-def _probe(request: Request) -> np.ndarray:
-    """A JAX problem's values at a few fixed points, which show whether its functions have been changed."""
-    if request.in_python:
-        return np.zeros(0)
-
-    def values(params: Any) -> jax.Array:
-        key = random.from_seed(np.uint32(0))
-        x = request.space.sample(key, 4)
-        return jax.numpy.concatenate(request.problem.evaluate(x, params=params, key=key), axis=1)
-
-    params = request.lanes(np.zeros((), int)).params
-    return np.asarray(jax.jit(values)(request.problem.params if params is None else params))
 
 
 def _differences(stored: Any, given: Any, name: str = "") -> list[str]:

@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -13,6 +12,7 @@ from typing import Any
 
 import jax
 
+from jaxmoea._checks import warn
 from jaxmoea.engine.batch import Batch
 from jaxmoea.engine.block import Block, HostBlock
 from jaxmoea.engine.checkpoint import Checkpoint
@@ -38,23 +38,24 @@ class Driver:
         self._bar = _progress_bar(batch, progress)
         self._slice = 1  # in evaluations per run
         self._next_save = 0.0
+        self._saved_at: tuple[int, int] | None = None  # the `_position` of the last save
         self._interrupted = False
 
     def run(self) -> Result:
         """The result; also after Ctrl-C. An exception carries the progress so far as `error.result`."""
         try:
-            try:
-                self._run_python() if self._batch.ledger is not None else self._run_compiled()
-            finally:
-                if self._bar is not None:
-                    self._bar.close()
+            for block in self._batch.blocks:  # an error may have come between a block's step and this
+                self._batch.observe(block, self._seconds())
+            queue = deque(block for block in self._batch.blocks if not block.finished)
+            with contextlib.nullcontext() if self._bar is None else self._bar:
+                self._run_python(queue) if self._batch.ledger is not None else self._run_compiled(queue)
         except _OutOfTime:
             pass
         except KeyboardInterrupt:
             if not self._has_begun():
                 raise
             self._interrupted = True
-        except Exception as error:
+        except BaseException as error:
             if self._has_begun() or hasattr(error, "x"):
                 # The first error is the one to report, even if nothing can be saved after it.
                 with contextlib.suppress(Exception):
@@ -64,36 +65,30 @@ class Driver:
             raise
         self._save()
         if self._interrupted:
-            warnings.warn("Interrupted: the result holds what had been found so far.", stacklevel=3)
+            warn("Interrupted: the result holds what had been found so far.")
         return self._batch.result("interrupted" if self._interrupted else "time")
 
-    def _run_python(self) -> None:
+    def _run_python(self, queue: deque[Block]) -> None:
         """Blocks take turns in this thread, where Ctrl-C and exceptions reach the user's function directly."""
-        queue = deque(block for block in self._batch.blocks if not block.finished)
         while queue:
             block = queue.popleft()
             assert isinstance(block, HostBlock)
-            block.on_evaluation = self._between_evaluations
+            block.pause = self._between_evaluations
+            self._between_evaluations()
             self._note(block, *self._advance(block))
             queue.extend([] if block.finished else [block])
-            self._between_evaluations()
 
     def _between_evaluations(self) -> None:
-        if self._is_out_of_time():
+        if self._is_out_of_time() and self._has_begun():
             raise _OutOfTime
         if self._is_time_to_save():
             self._save()
 
-    def _run_compiled(self) -> None:
+    def _run_compiled(self, queue: deque[Block]) -> None:
         """Blocks take turns on a few threads, so that all runs are about equally far whenever the batch stops."""
-        queue = deque(block for block in self._batch.blocks if not block.finished)
         # Compiling can take seconds, and until it is over Ctrl-C has nothing to keep.
         wait(
-            [
-                step
-                for block in self._batch.blocks[: len(self._batch.plan.devices)]
-                for step in block.prepare()
-            ]
+            [step for block in {block.device: block for block in queue}.values() for step in block.prepare()]
         )
         running: dict[Future[Any], Block] = {}
         with self._deferred_interrupt(), ThreadPoolExecutor(self._batch.plan.workers) as pool:
@@ -124,7 +119,7 @@ class Driver:
         spent = block.evals - (before or 0)
         if before is not None and spent:
             self._slice = max(int(spent * min(self._slice_seconds() / max(seconds, 1e-6), 16)), 1)
-        self._batch.observe(block, before, time.monotonic() - self._started)
+        self._batch.observe(block, self._seconds())
         if self._bar is not None:
             self._bar.update(spent * len(block.runs))
 
@@ -133,23 +128,28 @@ class Driver:
         limit, turns = self._batch.stop.seconds, 20 * len(self._batch.blocks) / self._batch.plan.workers
         return _SLICE_SECONDS if limit is None else min(_SLICE_SECONDS, limit / turns)
 
+    def _position(self) -> tuple[int, int]:
+        """How far the batch has come: the evaluations of its completed steps, and those in its ledger."""
+        return sum(block.evals for block in self._batch.blocks), len(self._batch.ledger or ())
+
     def _has_begun(self) -> bool:
-        ledger = self._batch.ledger
-        evaluated = ledger is not None and len(ledger.arrays()["x"]) > 0
-        return evaluated or any(block.carry is not None for block in self._batch.blocks)
+        return any(self._position())
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._started
 
     def _is_out_of_time(self) -> bool:
-        limit = self._batch.stop.seconds
-        return limit is not None and time.monotonic() - self._started >= limit
+        return self._batch.stop.seconds is not None and self._seconds() >= self._batch.stop.seconds
 
     def _is_time_to_save(self) -> bool:
-        return self._checkpoint is not None and time.monotonic() >= self._next_save
+        due = self._checkpoint is not None and time.monotonic() >= self._next_save
+        return due and self._position() != self._saved_at
 
     def _save(self) -> None:
         if self._checkpoint is not None:
             began = time.monotonic()
             self._checkpoint.write(self._batch)
-            now = time.monotonic()
+            now, self._saved_at = time.monotonic(), self._position()
             self._next_save = now + max(_SAVE_SECONDS, (now - began) / _SAVE_SHARE)
 
     @contextlib.contextmanager

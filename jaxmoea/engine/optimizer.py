@@ -18,7 +18,7 @@ from jaxmoea.engine.planning import plan
 from jaxmoea.engine.request import Request
 from jaxmoea.engine.stopping import Stop
 from jaxmoea.problems.problem import Problem
-from jaxmoea.problems.python import checked_values
+from jaxmoea.problems.python import PythonProblem
 from jaxmoea.results.result import Result
 from jaxmoea.results.storage import read_arrays
 
@@ -82,11 +82,11 @@ class Optimizer:
             history=history,
             archive=archive,
         )
-        self._equalities = {"n_eq": int(n_eq), "tolerance": float(tolerance)}
         self._batch = Batch(self._request, plan(self._request), Stop())
         (block,) = self._batch.blocks
         assert isinstance(block, HostBlock)
-        self._block = block
+        assert isinstance(problem, PythonProblem)
+        self._block, self._problem = block, problem
         self._handed_out: set[Occasion] = set()
 
     @property
@@ -108,10 +108,10 @@ class Optimizer:
     def tell(self, x: Any, f: Any, g: Any = None) -> None:
         """Take the values of some asked points, or of one. If any row is refused, none is taken."""
         x = np.atleast_2d(real_array("x", x))
-        self._request.problem._check_points(x)
-        if not len(x):
+        if not x.size:
             return
-        f, g = checked_values(f, g, len(x), self._request.domain, **self._equalities)  # type: ignore[arg-type]
+        self._problem._check_points(x)
+        f, g = self._problem._values(f, g, len(x))
         occasions, asked = self._missing()
         for row, match in enumerate(self._matches(x, asked)):
             self._block.ledger.record(occasions[match], asked[match], f[row], g[row])
@@ -126,11 +126,10 @@ class Optimizer:
         more = {
             "max_evals": self._request.max_evals,
             "label": self._request.label,
-            "equalities": self._equalities,
             "initial": [part.tolist() for part in self._request.initial],
             "handed_out": sorted(self._handed_out),
         }
-        Checkpoint(path, self._request, "optimizer").write(self._batch, more)
+        Checkpoint(path, self._request, "optimizer", resume=False).write(self._batch, more)
 
     @classmethod
     def load(
@@ -158,12 +157,10 @@ class Optimizer:
             history=setup["history"],
             archive=setup["archive"] or False,
             **description,
-            **meta["equalities"],
+            **setup["equalities"],
         )
         optimizer._request.label = meta["label"]
-        file = Checkpoint(path, optimizer._request, "optimizer")
-        file.read(optimizer._request)
-        file.restore(optimizer._batch)
+        Checkpoint(path, optimizer._request, "optimizer").restore(optimizer._batch)
         optimizer._handed_out = {tuple(occasion) for occasion in meta["handed_out"]}
         return optimizer
 
@@ -174,24 +171,19 @@ class Optimizer:
             occasions, x = block.missing()
             if occasions:
                 return occasions, x
-            before = None if block.carry is None else block.evals
             block.complete_step()
-            self._batch.observe(block, before, 0.0)
+            self._batch.observe(block, 0.0)
             self._handed_out.clear()
         return [], np.zeros((0, self._request.space.n_var))
 
     def _matches(self, x: np.ndarray, asked: np.ndarray) -> list[int]:
         """For each told point, its row of `asked`."""
-        problem, ledger = self._request.problem, self._block.ledger
-        scale = np.maximum(problem.upper - problem.lower, np.abs(asked)) + 1e-300
+        scale = np.maximum(self._problem.upper - self._problem.lower, np.abs(asked)) + 1e-300
         matches: list[int] = []
         for row, point in enumerate(x):
             distance = (np.abs(asked - point) / scale).max(axis=1)
             distance[matches] = np.inf
-            told_before = (
-                not problem._domain.noisy and ledger.values(ledger.key((0, 0, 0), point)) is not None
-            )
-            if told_before or not (distance <= _MATCH_TOLERANCE).any():
+            if not (distance <= _MATCH_TOLERANCE).any():
                 raise ValueError(
                     f"Row {row} of x, {point.tolist()}, is not waiting for values: it has been told already, or ask "
                     "did not return it. Pass points back as they came; others belong in initial=."

@@ -65,6 +65,8 @@ def _fitting(request: Request, plan: Plan) -> Plan:
         advice = (
             "pop_size" + " or batch_size" * (plan.width > 1) + " or archive" * bool(request.program.archive)
         )
+        if len(request.initial.x) > 2 * request.algorithm.pop_size:
+            advice += " or the number of initial points"
         if held > work:
             advice = "the number of runs or pop_size" + ", or record history less often" * bool(
                 request.history
@@ -80,6 +82,7 @@ def _work_bytes(request: Request) -> int:
     """The work space of one run's step: about two of its largest matrix, and a few copies of its points."""
     algorithm, archive = request.algorithm, request.program.archive
     pairs = max(algorithm._pairs(), (archive + algorithm.pop_size) ** 2 // 4 * bool(archive))
+    pairs = max(pairs, len(request.initial.x) ** 2 // 4)  # to select from starting points
     return (2 * pairs + 8 * algorithm.pop_size * _point_size(request)) * request.space.lower.itemsize
 
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmoea._checks import explaining_tracer_errors
 from jaxmoea._settings import replace_path
 from jaxmoea.algorithms.base import Algorithm, Context
 from jaxmoea.kernels import random
@@ -158,6 +159,12 @@ class Program:
         """Arrays by name: `sets/<name>/<x, f, g or valid>`, `extras/<name>`, and the counters."""
         return _over_runs(partial(self._report, clock), shared, lanes, carry)
 
+    def probe(self, space: Space, params: Any) -> Array:
+        """The problem's values at a few fixed points, which show whether its functions have been changed."""
+        assert self.problem is not None
+        key = random.from_seed(jnp.uint32(0))
+        return jnp.concatenate(self.problem.evaluate(space.sample(key, 4), params=params, key=key), axis=1)
+
     def _first_points(self, shared: Shared, lane: Lanes) -> Array:
         """The points of the first population whose values are not known."""
         algorithm, space, _, initial, _ = shared
@@ -247,7 +254,8 @@ def _over_runs(function: Callable[..., Any], shared: Shared, lanes: Lanes, *batc
         algorithm = shared.algorithm
         for path, value in lane.swept.items():
             algorithm = replace_path(algorithm, path, value)
-        return function(shared._replace(algorithm=algorithm), lane, *rest)
+        with explaining_tracer_errors("the algorithm, or its repair, crossover or mutation function"):
+            return function(shared._replace(algorithm=algorithm), lane, *rest)
 
     if len(lanes.seed) > 1:
         return jax.vmap(one)(lanes, *batched)

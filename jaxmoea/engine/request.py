@@ -59,6 +59,8 @@ class Request:
         self.program = Program(None if self.in_python else problem, self.domain.maximize, capacity)
 
         n_instances = len(self.instances[0]) if self.instances else 1
+        if n_instances > 1 and len(self.initial.f):
+            raise ValueError("The values in initial cannot hold for every instance. Pass its points alone.")
         self._grid = (n_instances, *(len(values) for _, values in self.sweep.values()), len(self.seeds))
         self.n_runs = math.prod(self._grid)
 

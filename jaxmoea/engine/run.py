@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from jaxmoea.algorithms.base import Algorithm
@@ -55,7 +56,8 @@ def run_batch(
         instances: Values of the problem's `params`, stacked along a first axis.
         sweep: Values of numeric settings, such as `{"theta": [1, 5], "crossover.eta": [10, 30]}`.
         initial: Starting points `(k, n_var)`; or, with values that are known and cost no evaluation, `(x, f)`,
-            `(x, f, g)` or a `Front`. Too few are filled up at random, and too many are selected from.
+            `(x, f, g)` or a `Front`, as a result holds them. Too few are filled up at random, and too many
+            are selected from.
         stop: A `Stop`, or a function of a `Snapshot`, to end runs before the budget is spent.
         history: Record the objectives every so many evaluations, in `Result.history`.
         archive: Keep up to this many (True: 1,000) non-dominated points of the whole run, as the set `"best"`.
@@ -86,9 +88,10 @@ def run_batch(
                 f"Inside jax.jit or jax.vmap, run_batch cannot take {name}, which needs the host."
             )
         return _run_traced(request, plan(request, batch_size, None, block_width).width)
+    stop = as_stop(stop)
     file = None if checkpoint is None else Checkpoint(checkpoint, request)
-    stored_width = None if file is None else file.read(request)
-    batch = Batch(request, plan(request, batch_size, devices, stored_width or block_width), as_stop(stop))
+    width = block_width if file is None else file.width(block_width)
+    batch = Batch(request, plan(request, batch_size, devices, width), stop)
     if file is not None:
         file.restore(batch)
     return Driver(batch, file, progress, started).run()
@@ -113,6 +116,8 @@ def minimize(
     """
     if isinstance(algorithm, Problem):
         raise TypeError("The problem comes first: minimize(problem, algorithm, ...).")
+    if np.ndim(seed):
+        raise ValueError(f"seed must be one integer, got {seed!r}. For several runs, use run_batch.")
     n_obj = checked_problem(problem).n_obj
     return run_batch(
         default_algorithm(n_obj) if algorithm is None else algorithm,

@@ -52,11 +52,13 @@ class Stop:
                 object.__setattr__(self, name, whole_number(f"{name} (in evaluations)", getattr(self, name)))
         if self.rule is not None and not callable(self.rule):
             raise TypeError(f"rule must be a function of a Snapshot, got {self.rule!r}.")
+        if self.every is not None and self.rule is None and self.stagnation is None:
+            raise ValueError("every says how often to check stagnation or a rule, and there is neither.")
 
 
 def as_stop(stop: Stop | Callable[[Snapshot], bool] | None) -> Stop:
     """A `Stop`, from itself, a rule or None."""
-    if stop is not None and not isinstance(stop, Stop) and not callable(stop):
+    if stop is Stop or not (stop is None or isinstance(stop, Stop) or callable(stop)):
         raise TypeError(f"stop must be a Stop, such as Stop(seconds=60), or a function; got {stop!r}.")
     return stop if isinstance(stop, Stop) else Stop(rule=stop)
 

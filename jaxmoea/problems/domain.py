@@ -1,6 +1,6 @@
 """What is known of a problem without calling it: its variables, objectives and constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,10 +91,38 @@ def checked_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
+def checked_values(f: Any, g: Any, n_points: int, domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    """A user's values as float64 `(points, n_obj)` and `(points, n_con)`."""
+    if f is None or (g is None and domain.n_con):
+        raise ValueError(f"The {'objective' if f is None else 'constraint'} values are missing (None).")
+    refuse_booleans(g if isinstance(g, list | tuple) else [g])
+
+    def table(name: str, values: Any, size_name: str, size: int) -> np.ndarray:
+        array = np.zeros((n_points, 0)) if values is None else real_array(name, values)
+        flat = array.ndim < 2 and min(n_points, size) <= 1 and array.size == n_points * size
+        if array.shape != (n_points, size) and not flat:
+            expected = f"{size} values" if n_points == 1 else f"shape ({n_points}, {size})"
+            raise ValueError(
+                f"{name} has shape {array.shape}, but with {size_name}={size} it must have {expected}."
+            )
+        return array.reshape(n_points, size)
+
+    return table("f", f, "n_obj", len(domain.maximize)), table("g", g, "n_con", domain.n_con)
+
+
+def refuse_booleans(constraints: Iterable[Any]) -> None:
+    """True would be read as 1, and so as a violation."""
+    if any(isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_ for value in constraints):
+        raise TypeError(
+            "A constraint is True or False, but must be a number that is <= 0 where it is met. "
+            "For a <= b, return a - b."
+        )
+
+
 def _names(argument: str, names: Sequence[str] | None, size: int, prefix: str) -> tuple[str, ...]:
     if names is None:
         return tuple(f"{prefix}{number}" for number in range(1, size + 1))
-    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+    if not np.iterable(names) or isinstance(names, str) or not all(isinstance(name, str) for name in names):
         raise TypeError(f"{argument} must be a list of strings, got {names!r}.")
     if len(names) != size or len(set(names)) != size:
         raise ValueError(f"{argument} must be {size} different names, got {list(names)}.")

@@ -1,6 +1,7 @@
 """`Problem`: functions of one point, and the box to search."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -8,16 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import real_number
-from jaxmoea.problems.domain import Domain, checked_bounds, describe
+from jaxmoea._checks import explaining_tracer_errors, real_number
+from jaxmoea.problems.domain import Domain, checked_bounds, describe, refuse_booleans
 from jaxmoea.problems.pymoo_adapter import from_python_arguments
-
-_TRACER_ERRORS = (
-    jax.errors.ConcretizationTypeError,
-    jax.errors.TracerArrayConversionError,
-    jax.errors.TracerIntegerConversionError,
-    jax.errors.NonConcreteBooleanIndexError,
-)
 
 
 class Problem:
@@ -115,7 +109,8 @@ class Problem:
             workers: How many threads call the function at once. They suit a function that waits, for a
                 simulator say; for one that computes in Python, pass a process pool as `executor`.
             executor: A `concurrent.futures` executor to call the function on. It is left running.
-            vectorized: The function takes `(points, n_var)` and returns a row per point.
+            vectorized: The function takes `(points, n_var)` and returns a row per point. An exception or a
+                time-out then befalls all the points of that call.
             on_error: `"raise"` ends the run at an exception or time-out, and gives the exception the attributes
                 `x` and `result` (the progress so far). `"fail"` counts the point as failed and goes on.
             timeout: Seconds after which a call is abandoned. Python cannot stop it.
@@ -212,9 +207,13 @@ class Problem:
         function = self._functions[role]
         if function is None:
             return jnp.zeros(0, x.dtype)
-        values = function(x, *(extra for extra in (params, key) if extra is not None))
+        # An accelerator would otherwise multiply matrices to about three digits.
+        with jax.default_matmul_precision(jax.config.jax_default_matmul_precision or "highest"):
+            values = function(x, *(extra for extra in (params, key) if extra is not None))
         if values is None:
             raise TypeError(f"The {role} function returned None. It must return its values.")
+        if role != "objectives":
+            refuse_booleans(jax.tree.leaves(values))
         return jnp.asarray(values, dtype=x.dtype)
 
     def _output_size(self, role: str, n_var: int, noisy: bool) -> int:
@@ -225,16 +224,18 @@ class Problem:
         def trace(x: jax.Array, params: Any) -> jax.Array:
             return self._call(role, x, params, jax.random.key(0) if noisy else None)
 
+        point = jax.ShapeDtypeStruct((n_var,), jnp.result_type(float))
+        alternative = " Or keep the function as it is, and pass it to Problem.from_python."
         try:
-            shape = jax.eval_shape(
-                trace, jax.ShapeDtypeStruct((n_var,), jnp.result_type(float)), self.params
-            ).shape
-        except _TRACER_ERRORS as error:
-            raise TypeError(
-                f"JAX cannot trace the {role} function: it needs the value of x while it is being compiled. "
-                "Use jax.numpy in place of numpy or math, and jnp.where in place of if. "
-                "Or keep the function as it is, and pass it to Problem.from_python."
-            ) from error
+            with explaining_tracer_errors(f"the {role} function", alternative), _checking_indices():
+                shape = jax.eval_shape(trace, point, self.params).shape
+        except Exception as error:
+            arguments = ", ".join(["x", *["params"] * (self.params is not None), *["key"] * bool(noisy)])
+            error.add_note(
+                f"JAX was tracing {role}({arguments}), where x is one point: an immutable array of shape "
+                f"({n_var},), as lower and upper say."
+            )
+            raise
         if role == "objectives" and (len(shape) != 1 or shape[0] < 2):
             raise ValueError(
                 f"The objectives function returned shape {shape}. It takes one point, and must return "
@@ -243,3 +244,14 @@ class Problem:
         if len(shape) > 1:
             raise ValueError(f"The {role} function returned shape {shape}. It must return a flat vector.")
         return int(np.prod(shape))
+
+
+@contextlib.contextmanager
+def _checking_indices() -> Iterator[None]:
+    """Make `x[3]` of three variables an error. JAX would return the last one."""
+    before = jax.config.jax_check_static_indices
+    jax.config.update("jax_check_static_indices", True)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_check_static_indices", before)

@@ -7,8 +7,8 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class PymooFunction:
-    """Evaluates `(points, n_var)`. A class rather than a closure, so that a process pool can pickle it."""
+class _PymooFunction:
+    """Evaluates one point or many. A class rather than a closure, so that a process pool can pickle it."""
 
     problem: Any
 
@@ -23,7 +23,9 @@ class PymooFunction:
 
 def from_python_arguments(problem: Any) -> dict[str, Any]:
     """The arguments of `Problem.from_python` that describe a pymoo problem."""
-    if not all(hasattr(problem, name) for name in ("n_ieq_constr", "xl", "evaluate")):
+    if isinstance(problem, type) or not all(
+        hasattr(problem, name) for name in ("n_ieq_constr", "xl", "evaluate")
+    ):
         raise TypeError(f"Expected an instance of pymoo.core.problem.Problem, got {problem!r}.")
     if getattr(problem, "vars", None) is not None:
         raise ValueError(
@@ -32,14 +34,18 @@ def from_python_arguments(problem: Any) -> dict[str, Any]:
         )
     if problem.xl is None or problem.xu is None:
         raise ValueError("This pymoo problem has no bounds. Give it xl and xu.")
+    # Point by point, an exception costs one point. A runner of the user's own wants them all at once.
+    looped = (
+        problem.elementwise and type(problem.elementwise_runner).__name__ == "LoopedElementwiseEvaluation"
+    )
     return {
-        "function": PymooFunction(problem),
+        "function": _PymooFunction(problem),
         "lower": problem.xl,
         "upper": problem.xu,
         "n_obj": problem.n_obj,
         "n_con": problem.n_ieq_constr + problem.n_eq_constr,
         "n_eq": problem.n_eq_constr,
         "integer": problem.vtype in (int, bool),
-        "vectorized": True,
+        "vectorized": not looped,
         "name": problem.name(),
     }

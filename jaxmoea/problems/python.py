@@ -3,7 +3,6 @@
 import contextlib
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -12,8 +11,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea._checks import one_of, real_array, real_number, whole_number
-from jaxmoea.problems.domain import Domain
+from jaxmoea._checks import one_of, real_array, real_number, warn, whole_number
+from jaxmoea.problems.domain import Domain, checked_values
 from jaxmoea.problems.problem import Problem
 
 # A group of rows, and a function that returns what the user's function gave for them or raises what it raised.
@@ -59,6 +58,7 @@ class PythonProblem(Problem):
         self._vectorized = vectorized
         self._raises = on_error == "raise"
         self._timeout = None if timeout is None else real_number("timeout", timeout, minimum=0)
+        self._warned_of: set[type] = set()
 
     def evaluate(self, x: Any, *, params: Any = None, key: jax.Array | None = None) -> tuple[Any, Any]:
         if params is not None:
@@ -70,37 +70,52 @@ class PythonProblem(Problem):
             f[rows], g[rows] = row_f, row_g
         return f, g
 
-    def _evaluations(self, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Rows of `x` with their float64 objectives and constraints, as they finish."""
+    def _values(self, f: Any, g: Any, n_points: int) -> tuple[np.ndarray, np.ndarray]:
+        """What the function gave as float64 rows, with equalities as `|h| - tolerance`."""
+        f, g = checked_values(f, g, n_points, self._domain)
+        equalities = g[:, self.n_con - self._n_eq :]
+        equalities[:] = np.abs(equalities) - self._tolerance
+        return f, g
+
+    def _evaluations(
+        self, x: np.ndarray, pause: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Rows of `x` with their values, as they finish. `pause` is called between calls, and while waiting."""
         if not len(x):
             return
         n_groups = min(max(self._workers, 1), len(x)) if self._vectorized else len(x)
         groups = np.array_split(np.arange(len(x)), n_groups)
         errors: list[Exception] = []
-        for rows, outcome in self._calls(x, groups, errors):
+        for rows, outcome in self._calls(x, groups, errors, pause):
             try:
                 values = outcome()
             except Exception as error:
                 if self._raises:
                     errors.append(_blame(error, self._argument(x, rows)))
                     continue
-                warnings.warn(
-                    f"{self.name} raised {type(error).__name__}; such points count as failed.", stacklevel=2
-                )
+                self._warn_of(error, self._argument(x, rows))
                 yield rows, np.full((len(rows), self.n_obj), np.nan), np.full((len(rows), self.n_con), np.nan)
             else:
                 yield rows, *self._checked(values, x, rows)
         if errors:
             raise errors[0]
 
+    def _warn_of(self, error: Exception, x: np.ndarray) -> None:
+        if type(error) not in self._warned_of:
+            self._warned_of.add(type(error))
+            warn(f"{self.name} raised {error!r} at x = {x}. Such points count as failed.")
+
     def _argument(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return x[rows] if self._vectorized else x[rows[0]].copy()
 
-    def _calls(self, x: np.ndarray, groups: list[np.ndarray], errors: list[Exception]) -> Iterator[_Call]:
+    def _calls(
+        self, x: np.ndarray, groups: list[np.ndarray], errors: list[Exception], pause: Callable[[], None]
+    ) -> Iterator[_Call]:
         """Calls in the order that they end. After an error none is started, and those under way are kept."""
         if self._executor is None and self._workers == 1 and self._timeout is None:
             for rows in groups:
                 if not errors:
+                    pause()
                     yield rows, lambda rows=rows: self._function(self._argument(x, rows))  # type: ignore[misc]
             return
         submit = _in_thread if self._executor is None else self._executor.submit
@@ -109,12 +124,14 @@ class PythonProblem(Problem):
         late: set[Future[Any]] = set()  # timed out, but still holding one of the executor's workers
         try:
             while running or (waiting and not errors):
+                if not errors:
+                    pause()
                 late = {future for future in late if not future.done()}
                 while waiting and not errors and len(running) + len(late) < (self._workers or len(groups)):
                     rows = waiting.popleft()
                     running[submit(self._function, self._argument(x, rows))] = rows, time.monotonic()
                 if not running:
-                    warnings.warn("Waiting: every worker is busy with a call that timed out.", stacklevel=2)
+                    warn("Waiting: every worker is busy with a call that timed out.")
                 wait([*running, *late], timeout=0.05, return_when=FIRST_COMPLETED)
                 for future, (rows, started) in list(running.items()):
                     if future.done():
@@ -136,33 +153,9 @@ class PythonProblem(Problem):
             if self.n_con and not (isinstance(values, tuple | list) and len(values) == 2):
                 raise ValueError(f"With n_con={self.n_con}, {self.name} must return (f, g); got {values!r}.")
             f, g = values if self.n_con else (values, None)
-            return checked_values(f, g, len(rows), self._domain, self._n_eq, self._tolerance)
+            return self._values(f, g, len(rows))
         except (TypeError, ValueError) as error:
             raise _blame(error, self._argument(x, rows)) from None
-
-
-def checked_values(
-    f: Any, g: Any, n_points: int, domain: Domain, n_eq: int = 0, tolerance: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """A user's values as float64 `(points, n_obj)` and `(points, n_con)`, with equalities as `|h| - tolerance`."""
-    if f is None or (g is None and domain.n_con):
-        raise ValueError(f"The {'objective' if f is None else 'constraint'} values are missing (None).")
-    arrays = []
-    for name, size_name, values, size in (
-        ("f", "n_obj", f, len(domain.maximize)),
-        ("g", "n_con", g, domain.n_con),
-    ):
-        array = np.zeros((n_points, 0)) if values is None else real_array(name, values)
-        flat = array.ndim < 2 and min(n_points, size) <= 1 and array.size == n_points * size
-        if array.shape != (n_points, size) and not flat:
-            expected = f"{size} values" if n_points == 1 else f"shape ({n_points}, {size})"
-            raise ValueError(
-                f"{name} has shape {array.shape}, but with {size_name}={size} it must have {expected}."
-            )
-        arrays.append(array.reshape(n_points, size))
-    equalities = arrays[1][:, domain.n_con - n_eq :]
-    equalities[:] = np.abs(equalities) - tolerance
-    return arrays[0], arrays[1]
 
 
 def _blame(error: Exception, x: np.ndarray) -> Exception:
