@@ -29,9 +29,8 @@ class _Commands(click.Group):
     """Shows a refusal or a warning as a message, not as a traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        if isinstance(
-            sys.stdout, io.TextIOWrapper
-        ):  # a label must not crash a terminal that lacks its letters
+        # A label must not crash a terminal that lacks its letters.
+        if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)

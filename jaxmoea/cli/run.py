@@ -15,11 +15,11 @@ from jaxmoea.study import statistics
 from jaxmoea.study.algorithm_entries import make_algorithm
 from jaxmoea.study.compilation_cache import compilation_cache_on_disk
 from jaxmoea.study.figures import front_figure
-from jaxmoea.study.output import csv_text
 from jaxmoea.study.plan import Indicator
 from jaxmoea.study.problem_entries import make_case
 from jaxmoea.study.running import make_writable_folder
 from jaxmoea.study.store import write_text
+from jaxmoea.study.table import csv_text
 from jaxmoea.study.user_code import UserCode
 from jaxmoea.study.yardstick import References
 
@@ -77,8 +77,7 @@ def run(
     if out:
         result.save(out / "result.npz")
         write_text(out / "runs.csv", csv_text(result.runs.drop(columns="instance").assign(**scores)))
-        run_shown = int(np.argsort(scores["hv"], kind="stable")[seeds // 2])
-        front = result.front(run_shown)
+        front = result.front(Indicator("hv", "hv").median_run(scores["hv"]))
         write_text(out / "front.csv", csv_text(front.to_dataframe()))
         true_front = references.front[0] if case.knows("front") else None
         front_figure(front, true_front).savefig(out / "front.png", dpi=150)

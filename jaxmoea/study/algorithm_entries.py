@@ -16,13 +16,7 @@ from jaxmoea.problems import Problem
 from jaxmoea.study.checks import at, for_objectives, known_keys, one_line
 from jaxmoea.study.entries import Sizes, entries, filled, name_of, overridden, points_in, sizes_in
 from jaxmoea.study.fingerprint import fingerprint, problem_fingerprint
-from jaxmoea.study.plan import (
-    Case,
-    Cell,
-    ImportedCell,
-    Indicator,
-    RunOptions,
-)
+from jaxmoea.study.plan import Case, Cell, ImportedCell, Indicator, RunOptions
 from jaxmoea.study.user_code import UserCode
 
 

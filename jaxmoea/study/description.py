@@ -14,15 +14,7 @@ from jaxmoea.study.algorithm_entries import read_columns
 from jaxmoea.study.checks import at, known_keys, one_line, point, true_or_false
 from jaxmoea.study.entries import SIZES, entries, name_of
 from jaxmoea.study.front_files import decode
-from jaxmoea.study.plan import (
-    KINDS,
-    RUN_COLUMNS,
-    Case,
-    Indicator,
-    Plan,
-    RunOptions,
-    Statistics,
-)
+from jaxmoea.study.plan import KINDS, RUN_COLUMNS, Case, Indicator, Plan, RunOptions, Statistics
 from jaxmoea.study.problem_entries import read_cases
 from jaxmoea.study.user_code import UserCode
 

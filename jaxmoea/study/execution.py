@@ -6,10 +6,10 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,11 +20,10 @@ from jaxmoea.results import Result
 from jaxmoea.results.result import STOP_REASONS
 from jaxmoea.study.compilation_cache import compilation_cache_on_disk
 from jaxmoea.study.plan import Cell, Plan, RunOptions
+from jaxmoea.study.progress import progress_bar
 from jaxmoea.study.store import Record, Store
 
-_PROGRESS_FORMAT = "{percentage:3.0f}%|{bar:20}| {elapsed}, {remaining} left, {desc}"
 _ONE_AT_A_TIME = threading.Lock()
-_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +46,6 @@ def compute_missing(
     plan: Plan, store: Store, client: Any, progress: bool | None
 ) -> tuple[int, dict[Cell, str]]:
     """Compute and store what is missing. Returns how many runs that was, and why any cell failed."""
-    from tqdm.auto import tqdm
-
     cells = [cell for cell in plan.cells if isinstance(cell, Cell)]
     jobs = {}
     for cell in {store.folder(cell): cell for cell in cells}.values():  # two labels may name the same runs
@@ -60,13 +57,8 @@ def compute_missing(
         return 0, {}
     computed, errors = 0, {}
     outcomes = _here(jobs) if client is None else _on_cluster(jobs, client, plan)
-    with tqdm(
-        total=sum(job.work for job in jobs.values()),
-        desc=f"0/{len(jobs)} cells",
-        bar_format=_PROGRESS_FORMAT,
-        smoothing=0,
-        disable=_hidden(progress),
-    ) as bar:
+    work = sum(job.work for job in jobs.values())
+    with progress_bar(progress, total=work, desc=f"0/{len(jobs)} cells", smoothing=0) as bar:
         for done, (cell, outcome) in enumerate(outcomes, start=1):
             if isinstance(outcome, str):
                 errors[cell.fingerprint] = outcome
@@ -78,18 +70,6 @@ def compute_missing(
             )
             bar.update(jobs[cell].work)
     return computed, {cell: errors[cell.fingerprint] for cell in cells if cell.fingerprint in errors}
-
-
-def counted_off(items: list[_Item], doing: str, progress: bool | None) -> Iterable[_Item]:
-    """`items`, with a progress bar if going through them takes a while."""
-    from tqdm.auto import tqdm
-
-    return tqdm(items, doing, bar_format=_PROGRESS_FORMAT, delay=2, leave=False, disable=_hidden(progress))
-
-
-def _hidden(progress: bool | None) -> bool | None:
-    """tqdm's `disable`, for which None means: show it only in a terminal or a notebook."""
-    return None if progress is None else not progress
 
 
 def compute(job: Job) -> tuple[Result, Record] | str:

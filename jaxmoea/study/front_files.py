@@ -59,7 +59,7 @@ def read_front(
     Args:
         path: The file, in UTF-8, UTF-16 or a one-byte code page.
         columns: Which columns hold the objectives, by name or by number from 1. By default, those named
-            `f1`, `f2`, ...; failing that, all but an index and those named `x1`, `g1`, ...
+            `f1`, `f2`, ...; failing that, all but an index, those of words, and those named `x1`, `g1`, ...
         decimal: `"."` or `","`.
         header: Whether the first row of numbers holds column names, as pandas writes `0,1`.
     """
@@ -111,8 +111,12 @@ def _table(text: str, header: bool | None) -> tuple[list[str] | None, list[_Row]
     comments = [_COMMENT.sub("", line, 1) for n, line in numbered[: data[0].line] if _is_comment(line)]
     names = above[-1].fields if above else _split(comments[-1], separator) if comments else []
     data = [row for row in data if row.fields != names or _layout(row) == layout]  # files joined end to end
-    _check_widths(data, len(layout), above[-1] if above else None)
-    return (names if len(names) == len(layout) else None), data
+    width = len(layout)
+    if above and any(len(fields) == len(names) >= width and not _is_number(fields[-1]) for _, fields in data):
+        width = len(names)  # the last column holds remarks, which only some rows may have
+        data = [_Row(line, fields + [""] * (width - len(fields))) for line, fields in data]
+    _check_widths(data, width, above[-1] if above else None)
+    return (names if len(names) == width else None), data
 
 
 def _is_comment(line: str) -> bool:
@@ -161,6 +165,8 @@ def _is_damaged_data(row: _Row, layout: tuple[bool, ...], separator: str) -> boo
     """Whether a line above the first sound row is a point with a fault, and not a title or a header."""
     if row.fields[1:] == [str(number) for number in range(len(layout) - 1)] and not row.fields[0]:
         return False  # pandas' header above an index
+    if _layout(row)[: len(layout)] == layout:
+        return True  # a point with something after it
     numbers = [field for field in row.fields if _is_number(field)]
     if all(_is_number(field) or _NOT_A_VALUE.fullmatch(field) for field in row.fields):
         return any(field.strip("-") for field in row.fields)
@@ -219,8 +225,17 @@ def _chosen_columns(
     )
     if len(numbered) >= 2:
         return [index for _, index in numbered]
-    others = [index for index in filled if not _NOT_AN_OBJECTIVE.fullmatch(names[index])]
+    others = [
+        index
+        for index in filled
+        if not (_NOT_AN_OBJECTIVE.fullmatch(names[index]) or _is_remarks([row.fields[index] for row in rows]))
+    ]
     return others if len(others) >= 2 else filled
+
+
+def _is_remarks(column: list[str]) -> bool:
+    """Whether a column holds only words. One of amounts with units, or of failed values, is not passed over."""
+    return not any(re.search(r"\d", field) or _NOT_A_VALUE.fullmatch(field) for field in column if field)
 
 
 def _column_index(column: str | int, names: list[str], width: int) -> int:

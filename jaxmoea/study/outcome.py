@@ -9,8 +9,9 @@ import jax
 
 from jaxmoea._checks import counted, one_of
 from jaxmoea.study.comparison import Comparison
-from jaxmoea.study.execution import compute_missing, counted_off
+from jaxmoea.study.execution import compute_missing
 from jaxmoea.study.plan import RUN_COLUMNS, Case, Cell, Indicator, Plan
+from jaxmoea.study.progress import counted_off
 from jaxmoea.study.scoring import ScoredCase, score_case
 from jaxmoea.study.store import Store
 from jaxmoea.study.table import Table

@@ -5,19 +5,17 @@ import contextlib
 import io
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from jaxmoea.results.storage import replacing
 from jaxmoea.study import figures
-from jaxmoea.study.execution import counted_off, library_versions
+from jaxmoea.study.execution import library_versions
 from jaxmoea.study.fingerprint import fingerprint
 from jaxmoea.study.outcome import Outcome
 from jaxmoea.study.plan import ImportedCell
+from jaxmoea.study.progress import counted_off
 from jaxmoea.study.store import file_stem, read_json, write_json
-from jaxmoea.study.table import latex_document, spreadsheet_text
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxmoea.study.table import csv_text, latex_document
 
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
@@ -39,9 +37,8 @@ class _Folder:
         self._stems: set[str] = set()
         with contextlib.suppress(OSError, ValueError, KeyError):
             self._earlier = read_json(self._list)["files"]
-        self._list.unlink(
-            missing_ok=True
-        )  # so that a kill cannot leave it vouching for a plot since replaced
+        # So that a kill cannot leave the list vouching for a plot since replaced.
+        self._list.unlink(missing_ok=True)
 
     def stem(self, text: str) -> str:
         """A file name for `text` that nothing else has."""
@@ -111,12 +108,6 @@ def write_outputs(outcome: Outcome, out: Path, report: bool, progress: bool | No
         ]
         folder.write("report.html", _report(outcome, ranked, cases))
     folder.close()
-
-
-def csv_text(table: "pd.DataFrame") -> str:
-    """A table as CSV, in which no text is a spreadsheet's formula."""
-    texts = {name: table[name].map(spreadsheet_text) for name in table.select_dtypes(["object", "str"])}
-    return table.assign(**texts).rename(columns=spreadsheet_text).to_csv(index=False, lineterminator="\n")
 
 
 def _report(outcome: Outcome, tables: list[Any], cases: list[Any]) -> str:

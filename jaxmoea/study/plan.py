@@ -53,6 +53,10 @@ class Indicator:
         losses = np.asarray(scores, dtype=float) * (-1 if self.kind.higher_is_better else 1)
         return np.where(np.isnan(losses), np.inf, losses)
 
+    def median_run(self, scores: np.ndarray) -> int:
+        """The run to show; of two in the middle, the worse."""
+        return int(np.argsort(self.loss(scores), kind="stable")[len(scores) // 2])
+
 
 @dataclass(frozen=True, eq=False)
 class Targets:

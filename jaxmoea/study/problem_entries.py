@@ -13,10 +13,7 @@ from jaxmoea._checks import real_array, whole_number
 from jaxmoea.problems import Problem, get_problem
 from jaxmoea.study.checks import at, for_objectives, one_line, point
 from jaxmoea.study.entries import SIZES, Sizes, entries, filled, name_of, overridden, points_in, sizes_in
-from jaxmoea.study.plan import (
-    Case,
-    Targets,
-)
+from jaxmoea.study.plan import Case, Targets
 from jaxmoea.study.user_code import UserCode
 
 

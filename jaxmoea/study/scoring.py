@@ -126,7 +126,7 @@ def _score_stored(
         by_set = np.array([measured(yardstick, name) for name in names])
         best = indicator.loss(by_set).argmin(axis=0)
         scores[indicator.label] = by_set[best, np.arange(len(seeds))]
-        run = _median_run(indicator, scores[indicator.label])
+        run = indicator.median_run(scores[indicator.label])
         result, row = places[order[run]]
         shown = result.select(names[best[run]])
         medians[yardstick] = (shown.x if indicator.name == "igdx" else shown.f)[row][shown.feasible[row]]
@@ -151,7 +151,7 @@ def _score_imported(cell: ImportedCell, yardsticks: list[Yardstick], leading: Ya
         for yardstick in yardsticks
         if yardstick.indicator.name != "igdx"
     }
-    run = _median_run(leading.indicator, scores[leading.indicator.label]) if leading else 0
+    run = leading.indicator.median_run(scores[leading.indicator.label]) if leading else 0
     runs = {"seed": list(range(len(cell.fronts))), "evals": None, "status": ["ok"] * len(cell.fronts)}
     return ScoredCell(cell.label, runs, scores, cell.fronts[run])
 
@@ -164,7 +164,3 @@ def _remembered(store: Store, part: Part, yardstick: Yardstick, name: str | None
         scores = yardstick.measure(part.result.history if name is None else part.result.select(name))
         store.keep_scores(part.batch, method, scores.tolist())
     return np.asarray(scores)
-
-
-def _median_run(indicator: Indicator, scores: np.ndarray) -> int:
-    return int(np.argsort(indicator.loss(scores), kind="stable")[len(scores) // 2])

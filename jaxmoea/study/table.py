@@ -1,11 +1,14 @@
-"""A table of text, written for a terminal, as Markdown or as LaTeX. Whatever it holds stays text."""
+"""A table of text, written for a terminal, or as Markdown, LaTeX or CSV. Whatever it holds stays text."""
 
 import html
 import re
 import textwrap
 import unicodedata
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ROWS_PER_LATEX_PAGE = 40
 _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -155,7 +158,13 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]|~$]", r"\\\g<0>", html.escape(text, quote=False))
 
 
-def spreadsheet_text(value: object) -> object:
+def csv_text(table: "pd.DataFrame") -> str:
+    """A table as CSV, in which no text is a spreadsheet's formula."""
+    texts = {name: table[name].map(_spreadsheet_text) for name in table.select_dtypes(["object", "str"])}
+    return table.assign(**texts).rename(columns=_spreadsheet_text).to_csv(index=False, lineterminator="\n")
+
+
+def _spreadsheet_text(value: object) -> object:
     """`value`, with an apostrophe before any text that a spreadsheet would run as a formula."""
     return (
         f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -62,9 +62,8 @@ def main(
     cells = _matching(cells, "--algorithms", algorithms, [cell.algorithm_label for cell in cells])
     cells = _matching(cells, "--problems", problems, [cell.problem_label for cell in cells])
     cells = _matching(cells, "--n-obj", n_obj, [str(cell.problem["n_obj"]) for cell in cells])
-    variant = [file_stem(f"{name}-{value}") for name, value in sorted(settings.items())] + [
-        "float64"
-    ] * float64
+    variant = [file_stem(f"{name}-{value}") for name, value in sorted(settings.items())]
+    variant += ["float64"] * float64
     folder = out or (store / "quick" if quick else _ROOT / "docs" / "reproduction")
     path = folder / f"{'.'.join([paper, *variant])}.csv"
     failed = 0
