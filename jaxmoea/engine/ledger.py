@@ -18,7 +18,7 @@ class Ledger:
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self._rows: list[tuple[Occasion, np.ndarray, np.ndarray, np.ndarray]] = []
+        self._rows: dict[Occasion, tuple[np.ndarray, ...]] = {}  # x, f and g
         self._values: dict[Any, tuple[np.ndarray, np.ndarray]] = {}  # by key
         self._originals: dict[bytes, tuple[np.ndarray, ...]] = {}  # by x and f as the search holds them
         for x, f, g in zip(*request.initial, strict=False):
@@ -35,20 +35,24 @@ class Ledger:
         """The objectives and constraints recorded under `key`, if any."""
         return self._values.get(key)
 
+    def point(self, occasion: Occasion) -> np.ndarray | None:
+        """The point that was evaluated on `occasion`, if any, as the search holds it."""
+        return self._request.rounded(self._rows[occasion][0]) if occasion in self._rows else None
+
     def record(self, occasion: Occasion, x: np.ndarray, f: np.ndarray, g: np.ndarray) -> None:
         """Note the values of one point."""
         if occasion != _GIVEN:
-            self._rows.append((occasion, x, f, g))
+            self._rows[occasion] = x, f, g
         self._values[self.key(occasion, x)] = f, g
         self._originals[self._bytes(x) + as_array(f).tobytes()] = x, f, g
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The evaluations in the order that they ended, without the starting points that came with values."""
-        space, domain = self._request.space, self._request.domain
-        columns = {"occasion": (3, np.int64), "x": (space.n_var, float), "f": (space.n_obj, float)}
-        return {
-            name: np.array([row[position] for row in self._rows], dtype).reshape(len(self), size)
-            for position, (name, (size, dtype)) in enumerate((columns | {"g": (domain.n_con, float)}).items())
+        space, rows = self._request.space, self._rows.values()
+        sizes = {"x": space.n_var, "f": space.n_obj, "g": self._request.domain.n_con}
+        return {"occasion": np.array(list(self._rows), np.int64).reshape(len(rows), 3)} | {
+            name: np.array([row[column] for row in rows], float).reshape(len(rows), size)
+            for column, (name, size) in enumerate(sizes.items())
         }
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:

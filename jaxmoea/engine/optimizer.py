@@ -11,8 +11,8 @@ from jaxmoea._settings import from_json
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.default import default_algorithm
 from jaxmoea.engine.batch import Batch
-from jaxmoea.engine.block import HostBlock
 from jaxmoea.engine.checkpoint import VERSION, Checkpoint
+from jaxmoea.engine.host_block import HostBlock
 from jaxmoea.engine.ledger import Occasion
 from jaxmoea.engine.planning import plan
 from jaxmoea.engine.request import Request

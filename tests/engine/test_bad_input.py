@@ -75,9 +75,7 @@ def test_problem(refused, changes, message):
 
 
 def test_an_index_beyond_the_variables_is_not_clamped():
-    with pytest.raises(
-        IndexError, match=r"(?s)index 1 out of bounds.*shape \(1,\), as lower and upper say"
-    ):
+    with pytest.raises(IndexError, match=r"(?s)index 1 out of bounds.*shape \(1,\), as lower and upper say"):
         jm.Problem(objectives, 0, 1)
     assert not jax.config.jax_check_static_indices
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.results.storage import read_arrays, write_arrays
 from tests.engine.support import (
     ALGORITHM,
     LOWER,
@@ -103,13 +104,24 @@ def test_saved_between_every_ask_and_tell(tmp_path, options):
     while not (optimizer := jm.Optimizer.load(path)).done:
         x = optimizer.ask(7)
         optimizer.save(path)
-        optimizer = jm.Optimizer.load(path)
-        assert not (optimizer.ask(1)[:, None] == x).all(axis=-1).any() or options
+        np.testing.assert_array_equal(jm.Optimizer.load(path).ask(1), optimizer.ask(1))
         optimizer = jm.Optimizer.load(path)
         answer(optimizer, x)
         optimizer.save(path)
     assert_same_bits(optimizer.result(), finish(make(seed=3, objective_names=["mass", "cost"], **options)))
     assert finish(jm.Optimizer.load(path, max_evals=150)).evals[0] == 150
+
+
+def test_a_told_point_is_not_asked_again_where_it_rounds_another_way(tmp_path):
+    path, optimizer = tmp_path / "optimizer", make()
+    answer(optimizer, optimizer.ask(4))
+    optimizer.save(path)
+    meta, arrays = read_arrays(path, "optimizer", 1)
+    arrays["ledger/all/x"] = np.nextafter(arrays["ledger/all/x"].astype(np.float32), np.float32(0)).astype(
+        float
+    )
+    write_arrays(path, "optimizer", 1, meta, arrays)
+    np.testing.assert_array_equal(jm.Optimizer.load(path).ask(), optimizer.ask())
 
 
 def test_functions_of_ones_own_must_be_given_again(tmp_path):
