@@ -54,8 +54,6 @@ def caveat(figure: Figure) -> Caveat | None:
         return Caveat("the paper's runs diverged: compare the direction only", exclude=True)
     if problem == "wfg1":
         return Caveat("the paper's reference point seems lower than 2.2i, so a lead here is no win")
-    if (problem, n_obj) == ("dtlz7", 5) and algorithm in ("maoea_scs", "maoea_scs_c"):
-        return Caveat("the figure needs full convergence; judged against the best rival's", target=0.27156)
     if algorithm == "maoea_scs" and (problem, n_obj) in DOUBTFUL_STD:
         return Caveat("the standard deviation seems misprinted", ignore_std=True)
     if (algorithm, problem, n_obj) == ("maoea_scs", "wfg4", 8):
