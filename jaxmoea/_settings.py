@@ -119,7 +119,7 @@ class Settings:
 
 def numeric_fields(settings: Settings) -> dict[str, dataclasses.Field[Any]]:
     """The fields that can be swept, by dotted path, such as `"theta"` and `"crossover.eta"`."""
-    found = {}
+    found: dict[str, dataclasses.Field[Any]] = {}
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)
         if isinstance(value, Settings):

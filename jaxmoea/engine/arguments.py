@@ -23,7 +23,7 @@ _MOST_SEEDS = 10**8
 def float64_advice() -> str:
     """A sentence to add to a message about precision, unless it has been followed already."""
     advice = ' Or turn on float64 with jax.config.update("jax_enable_x64", True) at the start of the program.'
-    return "" if jax.config.jax_enable_x64 else advice
+    return "" if jnp.result_type(float) == np.float64 else advice
 
 
 def as_array(value: Any) -> Any:
@@ -87,7 +87,8 @@ def checked_instances(instances: Any, params: Any) -> tuple[Any, ...]:
         raise ValueError(
             "instances are values of a problem's params, and this has none. Use Problem(..., params=...)."
         )
-    examples, structure = jax.tree.flatten(params)
+    examples = jax.tree.leaves(params)
+    structure: Any = jax.tree.structure(params)
     try:
         leaves = [as_array(leaf) for leaf in structure.flatten_up_to(instances)]
     except (TypeError, ValueError) as error:

@@ -57,7 +57,7 @@ class Checkpoint:
                 if set(carry) != set(names):
                     raise self._refusal(f"the algorithm's state differs in {sorted(set(carry) ^ set(names))}")
                 block.carry = jax.device_put(
-                    structure.unflatten([carry[name] for name in names]), block.device
+                    jax.tree.unflatten(structure, [carry[name] for name in names]), block.device
                 )
             block.halted = {
                 run: tree["halted"][str(run)] for run in block.runs if str(run) in tree.get("halted", ())

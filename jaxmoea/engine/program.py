@@ -176,7 +176,9 @@ class Program:
         algorithm, space, _, initial, max_evals = shared
         first, failures = self._solutions(fresh)
         if known := len(initial.f):
-            first = self._solutions(Evaluated(*initial, jnp.ones(known, bool)))[0].join(first)
+            first = self._solutions(Evaluated(initial.x, initial.f, initial.g, jnp.ones(known, bool)))[
+                0
+            ].join(first)
         best = update_archive(empty_archive(first, self.archive), first) if self.archive else None
         if first.size > algorithm.pop_size:
             first = first.take(crowded_survivors(first, algorithm.pop_size)[0])
@@ -208,7 +210,8 @@ class Program:
     def _evaluate(self, shared: Shared, lane: Lanes, x: Array, key: Array, left: Array | int) -> Evaluated:
         assert self.problem is not None
         f, g = self.problem.evaluate(x, params=shared.params if lane.params is None else lane.params, key=key)
-        return Evaluated(x, *computed_once((f, g)), jnp.arange(len(x)) < left)
+        f, g = computed_once((f, g))
+        return Evaluated(x, f, g, jnp.arange(len(x)) < left)
 
     def _solutions(self, evaluated: Evaluated) -> tuple[Solutions, Array]:
         """The points as an algorithm sees them, and how many failed."""

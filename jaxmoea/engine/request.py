@@ -91,9 +91,8 @@ class Request:
         instance, swept, seed = self.columns(runs)
         params = None
         if self.instances:
-            params = jax.tree.structure(self.problem.params).unflatten(
-                [leaf[instance] for leaf in self.instances]
-            )
+            leaves = [leaf[instance] for leaf in self.instances]
+            params = jax.tree.unflatten(jax.tree.structure(self.problem.params), leaves)
         return Lanes(seed, {self.sweep[name][0]: as_array(values) for name, values in swept.items()}, params)
 
     def blocks(self, width: int) -> np.ndarray:

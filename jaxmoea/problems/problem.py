@@ -208,7 +208,7 @@ class Problem:
         if function is None:
             return jnp.zeros(0, x.dtype)
         # An accelerator would otherwise multiply matrices to about three digits.
-        with jax.default_matmul_precision(jax.config.jax_default_matmul_precision or "highest"):
+        with jax.default_matmul_precision(jax.config.values["jax_default_matmul_precision"] or "highest"):
             values = function(x, *(extra for extra in (params, key) if extra is not None))
         if values is None:
             raise TypeError(f"The {role} function returned None. It must return its values.")
@@ -249,7 +249,7 @@ class Problem:
 @contextlib.contextmanager
 def _checking_indices() -> Iterator[None]:
     """Make `x[3]` of three variables an error. JAX would return the last one."""
-    before = jax.config.jax_check_static_indices
+    before = jax.config.values["jax_check_static_indices"]
     jax.config.update("jax_check_static_indices", True)
     try:
         yield
