@@ -44,7 +44,8 @@ def run_one_of_many(
     started = time.monotonic()
     request = Request(algorithm, problem, seeds=seeds, max_evals=max_evals, history=history)
     layout = plan(request, width=block_width)
-    steps = max_evals // getattr(request.algorithm, "children_per_step", request.algorithm.pop_size)
+    sizes = (getattr(request.algorithm, name, 0) for name in ("children_per_step", "n_active", "pop_size"))
+    steps = max_evals // next(filter(None, sizes))
     kind = StepwiseBlock if layout.devices[0].platform == "cpu" and steps <= _MOST_STEPS else Block
     return Driver(Batch(request, layout, as_stop(None), kind), None, False, started).run()
 
