@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea._settings import choice, number
-from jaxmoea.algorithms.base import Context, Report
+from jaxmoea.algorithms.base import Context
 from jaxmoea.algorithms.decomposition import Decomposition
 from jaxmoea.algorithms.registry import register
 from jaxmoea.kernels import random
@@ -110,9 +110,6 @@ class MaOEASCS(Decomposition):
         stage = self._switch(state.stage, jnp.abs(after - before), (count(compared) > 0).all())
         population, association = take((both, association), true_indices(kept, self.pop_size)[0])
         return MaOEASCSState(population, association, ideal, stage)
-
-    def report(self, state: MaOEASCSState, context: Context) -> Report:
-        return Report({"default": state.population}, {"weights": self.weights})
 
     def _from_origin(self, f: Array, ideal: Array, population: Solutions) -> Array:
         """`f` as association sees it: raw, but shifted on any objective that has gone below zero."""
