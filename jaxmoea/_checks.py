@@ -56,7 +56,9 @@ def counted(count: int, noun: str) -> str:
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest ones that do."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=3, cutoff=0.5)
+    # As papers write them: NSGA-II, MOEA/D.
+    plain = str(name).lower().replace("-iii", "3").replace("-ii", "2").replace("/", "").replace("-", "_")
+    nearest = [plain] if plain in names else difflib.get_close_matches(plain, names, n=3, cutoff=0.5)
     message = f"Unknown {kind} {name!r}."
     if nearest:
         message += f" Did you mean {' or '.join(map(repr, nearest))}?"
@@ -100,7 +102,10 @@ def real_array(name: str, value: Any) -> np.ndarray:
     try:
         return np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} must be a rectangular array of numbers: {error}") from None
+        found = (
+            error if isinstance(value, list | tuple | str | np.ndarray) else f"got a {type(value).__name__}."
+        )
+        raise TypeError(f"{name} must be a rectangular array of numbers: {found}") from None
 
 
 def flags(name: str, value: Any, size: int, per: str) -> tuple[bool, ...]:

@@ -31,5 +31,7 @@ def as_algorithm(value: Algorithm | str) -> Algorithm:
     if isinstance(value, str):
         return get_algorithm(value)
     if not isinstance(value, Algorithm):
-        raise TypeError(f"Expected an algorithm, such as jaxmoea.MOEAD() or 'moead', but got {value!r}.")
+        is_class = isinstance(value, type) and issubclass(value, Algorithm)
+        found = f"a class. Call it: {value.__name__}()" if is_class else repr(value)
+        raise TypeError(f"Expected an algorithm, such as jaxmoea.MOEAD() or 'moead', but got {found}.")
     return value

@@ -1,7 +1,7 @@
 """Indicators built on distances. Lower is better, and a set with too few points to measure scores `inf`.
 
-`jaxmoea.indicators` describes the arguments that they share. A `reference` is an array of points in the
-user's own signs and units, and is normalised with the points. Duplicate points count once.
+`jaxmoea.indicators` describes the arguments that they share. A `reference` is a `Front`, or an array of
+points in the user's own signs and units. It is normalised with the points. Duplicate points count once.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.indicators.sets import decision_sets, objective_sets, width_of
+from jaxmoea.indicators.sets import decision_sets, objective_sets, reference_points, width_of
 
 # The most coordinate differences held at once under jit, for each set.
 _WORKING_SIZE = 2**20
@@ -32,8 +32,7 @@ def igd(
         >>> igd([[0, 4]], reference=[[0, 1], [3, 0]])
         4.0
     """
-    sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(reference))
-    return sets.measure(_igd, _traced_igd, sets.reference(reference))
+    return _against(reference, _igd, _traced_igd, points, ideal, nadir, maximize, valid)
 
 
 def igd_plus(
@@ -50,8 +49,7 @@ def igd_plus(
     From Ishibuchi et al., "Modified Distance Calculation in Generational Distance and Inverted Generational
     Distance". Unlike IGD, it never prefers a set that another dominates.
     """
-    sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(reference))
-    return sets.measure(_igd_plus, _traced_igd_plus, sets.reference(reference))
+    return _against(reference, _igd_plus, _traced_igd_plus, points, ideal, nadir, maximize, valid)
 
 
 def igdx(points: Any, reference: Any, *, lower: Any = None, upper: Any = None, valid: Any = None) -> Any:
@@ -59,6 +57,7 @@ def igdx(points: Any, reference: Any, *, lower: Any = None, upper: Any = None, v
 
     An array holds variables here, not objectives. With `lower` and `upper`, they are scaled to [0, 1].
     """
+    reference = reference_points(reference, "x")
     sets = decision_sets(points, lower, upper, valid, width_of(reference))
     return sets.measure(_igd, _traced_igd, sets.reference(reference))
 
@@ -73,8 +72,7 @@ def gd(
     valid: Any = None,
 ) -> Any:
     """Generational distance: the mean distance from a point to the nearest reference point."""
-    sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(reference))
-    return sets.measure(_gd, _traced_gd, sets.reference(reference))
+    return _against(reference, _gd, _traced_gd, points, ideal, nadir, maximize, valid)
 
 
 def additive_epsilon(
@@ -91,8 +89,7 @@ def additive_epsilon(
     From Zitzler et al., "Performance Assessment of Multiobjective Optimizers: An Analysis and Review". It is
     negative when the points are better than the reference.
     """
-    sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(reference))
-    return sets.measure(_epsilon, _traced_epsilon, sets.reference(reference))
+    return _against(reference, _epsilon, _traced_epsilon, points, ideal, nadir, maximize, valid)
 
 
 def spacing(
@@ -103,6 +100,21 @@ def spacing(
     It is 0 for evenly spaced points, however little of the front they cover, and needs two distinct points.
     """
     return objective_sets(points, ideal, nadir, maximize, valid).measure(_spacing, _traced_spacing)
+
+
+def _against(
+    reference: Any,
+    on_host: Callable[..., float],
+    under_jit: Callable[..., Any],
+    points: Any,
+    ideal: Any,
+    nadir: Any,
+    maximize: Any,
+    valid: Any,
+) -> Any:
+    reference = reference_points(reference)
+    sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(reference))
+    return sets.measure(on_host, under_jit, sets.reference(reference))
 
 
 def _igd(points: np.ndarray, reference: np.ndarray) -> float:

@@ -66,6 +66,8 @@ class Sets:
 
 def objective_sets(points: Any, ideal: Any, nadir: Any, maximize: Any, valid: Any, width: int = 0) -> Sets:
     """The objective values in `points`. `width` is what an empty list is taken to have."""
+    if points is None:
+        raise TypeError("points is None. A result has a history only if its run was given one: history=500.")
     own = None
     if isinstance(points, Result | History | Front):
         own = points.maximize
@@ -100,6 +102,19 @@ def numbers(name: str, value: Any) -> Any:
 def width_of(value: Any) -> int:
     """The length of the last axis of a reference point or set; 1 for a single number."""
     return int((1, *numbers("The reference", value).shape)[-1])
+
+
+def reference_points(reference: Any, part: str = "f") -> Any:
+    """A reference set as an array; of a `Front`, its `part`."""
+    if isinstance(reference, Front):
+        return getattr(reference, part)
+    if isinstance(reference, Result | History) or callable(getattr(reference, "pareto_front", reference)):
+        sample = "pareto_front" if part == "f" else "pareto_set"
+        raise TypeError(
+            f"The second argument is the reference: an array such as problem.{sample}(1000), or a Front. "
+            f"Got a {type(reference).__name__}."
+        )
+    return reference
 
 
 def corner(name: str, value: Any, size: int, per: str) -> Any:

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import is_traced, one_of, whole_number
+from jaxmoea._checks import is_traced, one_of, warn, whole_number
 from jaxmoea.indicators.sets import corner, objective_sets, width_of
 from jaxmoea.kernels.hypervolume import sampled_hypervolume, union_share
+from jaxmoea.results import Front, Result
 
 # The most points that moocore measures exactly in about half a second, by number of objectives.
 _EXACT_UP_TO = {4: 20_000, 5: 3_000, 6: 400, 7: 120, 8: 60, 9: 45, 10: 32}
@@ -74,7 +75,18 @@ def hypervolume(
         return sampled_hypervolume(f, valid, -jnp.inf, ref, n_samples or _SAMPLES_UNDER_JIT)
 
     on_host = _exact if method == "exact" else functools.partial(_approximate, n_samples=n_samples)
-    return sets.measure(on_host, under_jit, ref)
+    volumes = sets.measure(on_host, under_jit, ref)
+    if (
+        isinstance(points, Result | Front)
+        and not is_traced(volumes)
+        and sets.valid.any()
+        and not np.any(volumes)
+    ):
+        warn(
+            "The hypervolume is 0, as no solution is better than ref in every objective. Unless ideal and nadir "
+            "are given, ref is in the objectives' own units."
+        )
+    return volumes
 
 
 def hypervolume_method(points: Any) -> str:

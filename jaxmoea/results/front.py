@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+_EMPTY = (
+    "There is no solution to pick: this front is empty. If you filtered it, none met your condition. If no "
+    "run found a feasible one, result.runs says why, and result.least_violating() offers the nearest."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -61,14 +66,13 @@ class Front:
             aspiration: The values that you hope for, `(n_obj,)`, in your own signs and units. The solution
                 that falls least short of them is taken, or the one that beats them by most.
         """
+        if not isinstance(method, str):
+            raise TypeError(f"Say what {method!r} is: pick(weights=...) or pick(aspiration=...).")
         one_of("method", method, ("balanced", "knee"))
         if method == "knee" and (weights is not None or aspiration is not None):
             raise ValueError("A knee takes no weights or aspiration. Leave out either them or 'knee'.")
         if not len(self):
-            raise ValueError(
-                "There is no solution to pick. If no run found a feasible one, result.runs says why, and "
-                "result.least_violating() offers the nearest."
-            )
+            raise ValueError(_EMPTY)
         f = self.f * self._about.signs
         if method == "knee":
             return self[choice.knee(f)]
@@ -119,6 +123,12 @@ class Front:
     def __getitem__(self, index: slice | list[int] | np.ndarray) -> "Front": ...
 
     def __getitem__(self, index: Any) -> "Solution | Front":
+        if isinstance(index, str):
+            raise TypeError(
+                f"A Front is indexed by solution. For a column, use front.to_dataframe()[{index!r}]."
+            )
+        if isinstance(index, int) and not len(self):
+            raise IndexError(_EMPTY)
         rows = np.arange(len(self))[index]
         x, f, g, run = (np.take(values, rows, axis=0) for values in (self.x, self.f, self.g, self.run))
         if np.ndim(rows) == 0:

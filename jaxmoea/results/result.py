@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # Why a run ended; `Result.stopped_by` holds indices into this. Stored results rely on the order.
 STOP_REASONS = ("budget", "time", "stagnation", "rule", "interrupted", "error", "unfinished")
 _CUT_SHORT = ("interrupted", "error", "unfinished")
+_OF_A_FRONT = ("x", "f", "g", "pick", "thin", "plot", "to_dataframe")
 
 
 @jax.tree_util.register_dataclass
@@ -175,6 +176,13 @@ class Result:
         """Write everything to one file, atomically. `jaxmoea.load` reads it back, bit for bit."""
         self._need_values("save()")
         write_fields(path, vars(self))
+
+    if not TYPE_CHECKING:  # which would take this to mean that any attribute exists
+
+        def __getattr__(self, name: str) -> Any:
+            on_front = name.lower() if name in ("X", "F", "G") else name
+            hint = f" It holds whole runs; try result.front().{on_front}." if on_front in _OF_A_FRONT else ""
+            raise AttributeError(f"A Result has no attribute {name!r}.{hint}", name=name, obj=self)
 
     def __repr__(self) -> str:
         about = self._about

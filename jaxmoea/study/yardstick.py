@@ -1,6 +1,7 @@
 """How one indicator is measured on one problem, and how to say so."""
 
 import functools
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +45,10 @@ class Yardstick:
         if name == "igdx":
             return indicators.igdx(points, self.against, **self.scaling)
         if name == "hv":
-            return indicators.hypervolume(points, self.against, method=self._volume_method(points), **options)
+            method = self._volume_method(points)
+            with warnings.catch_warnings():  # a table shows its zeros beside the reference point
+                warnings.filterwarnings("ignore", "The hypervolume is 0")
+                return indicators.hypervolume(points, self.against, method=method, **options)
         if name == "spacing":
             return indicators.spacing(points, **options)
         return _DISTANCES[name](points, self.against, **options)
