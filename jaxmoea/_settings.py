@@ -67,6 +67,8 @@ class Settings:
 
     def __new__(cls, *args: Any, **settings: Any) -> Self:
         known = [field.name for field in dataclasses.fields(cls) if field.init]
+        if len(args) > sum(not field.kw_only for field in dataclasses.fields(cls)):
+            raise TypeError(f"Give the settings of {cls.__name__} by name. They are: {', '.join(known)}.")
         for name in settings.keys() - known:
             raise TypeError(unknown_name(f"{cls.__name__} setting", name, known))
         return super().__new__(cls)

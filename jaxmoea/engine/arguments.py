@@ -13,6 +13,7 @@ from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.program import Initial
 from jaxmoea.problems.domain import Domain, checked_values
+from jaxmoea.results import Front, Result
 from jaxmoea.variation.space import Space
 
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
@@ -32,7 +33,10 @@ def as_array(value: Any) -> Any:
         return jnp.asarray(value)
     array = np.asarray(value)
     with np.errstate(over="ignore"):
-        return array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False)
+        converted = array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False)
+    if array.dtype.kind in "iu" and (converted != array).any():
+        raise ValueError(f"{value} does not fit in {converted.dtype}. Pass floats.{float64_advice()}")
+    return converted
 
 
 def search_space(domain: Domain) -> Space:
@@ -79,6 +83,14 @@ def checked_seeds(seeds: Any) -> Any:
     return array.astype(np.uint32)
 
 
+def one_seed(seed: Any) -> list[Any]:
+    """The `seeds` of a single run."""
+    array = seed if isinstance(seed, jax.Array) else np.asarray(seed)
+    if array.ndim or not jnp.issubdtype(array.dtype, np.integer):
+        raise TypeError(f"seed must be one integer, got {seed!r}. For several runs, use run_batch.")
+    return [seed]
+
+
 def checked_instances(instances: Any, params: Any) -> tuple[Any, ...]:
     """The leaves of `instances`, each `(instances, ...)`; none if there are no instances."""
     if instances is None:
@@ -90,7 +102,8 @@ def checked_instances(instances: Any, params: Any) -> tuple[Any, ...]:
     examples = jax.tree.leaves(params)
     structure: Any = jax.tree.structure(params)
     try:
-        leaves = [as_array(leaf) for leaf in structure.flatten_up_to(instances)]
+        given = structure.flatten_up_to(instances)
+        leaves = [jnp.asarray(leaf) if is_traced(leaf) else np.asarray(leaf) for leaf in given]
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"instances must be built like the problem's params, {structure}, with each leaf's values stacked "
@@ -105,9 +118,8 @@ def checked_instances(instances: Any, params: Any) -> tuple[Any, ...]:
             )
     # Whole numbers given for a real parameter must not make another program, or integer arithmetic.
     kinds = [as_array(example).dtype for example in examples]
-    return tuple(
-        leaf.astype(kind) if kind.kind == "f" else leaf for leaf, kind in zip(leaves, kinds, strict=True)
-    )
+    pairs = zip(leaves, kinds, strict=True)
+    return tuple(as_array(leaf.astype(float) if kind.kind == "f" else leaf) for leaf, kind in pairs)
 
 
 def checked_sweep(sweep: Mapping[str, Any] | None, algorithm: Algorithm) -> dict[str, tuple[str, Any]]:
@@ -148,7 +160,9 @@ def checked_initial(initial: Any, domain: Domain) -> Initial:
         return Initial(np.zeros((0, n_var)), *unknown)
     if is_traced(initial):
         raise ValueError("initial is checked on the host, so it cannot be traced. Pass concrete points.")
-    if all(hasattr(initial, part) for part in "xfg"):
+    if isinstance(initial, Result):
+        raise TypeError("initial takes points, not a whole Result. Pass result.front().")
+    if isinstance(initial, Front):
         initial = (initial.x, initial.f, initial.g)
     with_values = isinstance(initial, tuple) and len(initial) in (2, 3) and np.ndim(initial[0]) == 2
     x = real_array("initial", initial[0] if with_values else initial)

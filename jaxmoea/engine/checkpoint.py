@@ -49,16 +49,18 @@ class Checkpoint:
         (meta, arrays), self._stored = self._stored, None
         tree = _nested(arrays)
         shapes, structure = jax.tree.flatten_with_path(batch.blocks[0].new_carry())
-        names = [_name(path) for path, _ in shapes]
+        names = {_name(path): _is_key(shape) for path, shape in shapes}
         for number, (block, counters) in enumerate(zip(batch.blocks, meta["blocks"], strict=True)):
             block.step, block.evals = counters["step"], counters["evals"]
             block.observed = counters["observed"]
             if carry := tree.get("carry", {}).get(str(number)):
                 if set(carry) != set(names):
                     raise self._refusal(f"the algorithm's state differs in {sorted(set(carry) ^ set(names))}")
-                block.carry = jax.device_put(
-                    jax.tree.unflatten(structure, [carry[name] for name in names]), block.device
-                )
+                leaves = [
+                    jax.random.wrap_key_data(carry[name], impl="threefry2x32") if is_key else carry[name]
+                    for name, is_key in names.items()
+                ]
+                block.carry = jax.device_put(jax.tree.unflatten(structure, leaves), block.device)
             block.halted = {
                 run: tree["halted"][str(run)] for run in block.runs if str(run) in tree.get("halted", ())
             }
@@ -75,7 +77,8 @@ class Checkpoint:
         groups: dict[str, Arrays] = {f"standing/{run}": standing for run, standing in batch.standings.items()}
         for number, block in enumerate(batch.blocks):
             groups[f"carry/{number}"] = {
-                _name(path): leaf for path, leaf in jax.tree.leaves_with_path(block.carry)
+                _name(path): jax.random.key_data(leaf) if _is_key(leaf) else leaf
+                for path, leaf in jax.tree.leaves_with_path(block.carry)
             }
             groups |= {f"halted/{run}": report for run, report in block.halted.items()}
             if records := batch.records[block]:
@@ -158,6 +161,10 @@ def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
 
 def _digest(arrays: Any) -> str:
     return hashlib.sha256(b"".join(str(a.shape).encode() + a.tobytes() for a in arrays)).hexdigest()
+
+
+def _is_key(array: Any) -> bool:
+    return jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
 
 
 def _name(path: Any) -> str:

@@ -10,6 +10,7 @@ from jaxmoea._checks import real_array, whole_number
 from jaxmoea._settings import from_json
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.default import default_algorithm
+from jaxmoea.engine.arguments import one_seed
 from jaxmoea.engine.batch import Batch
 from jaxmoea.engine.checkpoint import VERSION, Checkpoint
 from jaxmoea.engine.host_block import HostBlock
@@ -76,7 +77,7 @@ class Optimizer:
         self._request = Request(
             algorithm,
             problem,
-            seeds=[seed],
+            seeds=one_seed(seed),
             max_evals=max_evals,
             initial=initial,
             history=history,

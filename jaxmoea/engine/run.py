@@ -7,11 +7,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.default import default_algorithm
+from jaxmoea.engine.arguments import one_seed
 from jaxmoea.engine.assembly import assemble
 from jaxmoea.engine.batch import Batch
 from jaxmoea.engine.checkpoint import Checkpoint
@@ -116,13 +116,11 @@ def minimize(
     """
     if isinstance(algorithm, Problem):
         raise TypeError("The problem comes first: minimize(problem, algorithm, ...).")
-    if np.ndim(seed):
-        raise ValueError(f"seed must be one integer, got {seed!r}. For several runs, use run_batch.")
     n_obj = checked_problem(problem).n_obj
     return run_batch(
         default_algorithm(n_obj) if algorithm is None else algorithm,
         problem,
-        seeds=[seed],
+        seeds=one_seed(seed),
         max_evals=max_evals,
         initial=initial,
         stop=stop,

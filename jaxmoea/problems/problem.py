@@ -59,6 +59,11 @@ class Problem:
     ) -> None:
         self.name = name or str(getattr(objectives, "__name__", "problem"))
         self.params = params
+        for leaf in jax.tree.leaves(params):
+            if not isinstance(leaf, jax.Array) and np.asarray(leaf).dtype.kind not in "biufc":
+                raise TypeError(
+                    f"params may hold only numbers and arrays, got {leaf!r}. Close over the rest."
+                )
         self._functions = {"objectives": objectives, "constraints": constraints, "equalities": equalities}
         self._tolerance = real_number("tolerance", tolerance, minimum=0)
         n_var = len(checked_bounds(lower, upper)[0])
@@ -233,7 +238,7 @@ class Problem:
             arguments = ", ".join(["x", *["params"] * (self.params is not None), *["key"] * bool(noisy)])
             error.add_note(
                 f"JAX was tracing {role}({arguments}), where x is one point: an immutable array of shape "
-                f"({n_var},), as lower and upper say."
+                f"({n_var},), as lower and upper say. It must return one flat vector."
             )
             raise
         if role == "objectives" and (len(shape) != 1 or shape[0] < 2):

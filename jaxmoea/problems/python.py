@@ -152,6 +152,15 @@ class PythonProblem(Problem):
         try:
             if self.n_con and not (isinstance(values, tuple | list) and len(values) == 2):
                 raise ValueError(f"With n_con={self.n_con}, {self.name} must return (f, g); got {values!r}.")
+            if (
+                not self.n_con
+                and isinstance(values, tuple)
+                and len(values) == 2
+                and np.shape(values[0]) != np.shape(values[1])
+            ):
+                raise ValueError(
+                    f"{self.name} seems to return (f, g). Set n_con to the number of constraints."
+                )
             f, g = values if self.n_con else (values, None)
             return self._values(f, g, len(rows))
         except (TypeError, ValueError) as error:

@@ -1,5 +1,6 @@
 import zipfile
 
+import jax
 import numpy as np
 import pytest
 
@@ -93,6 +94,28 @@ def test_a_python_function_is_not_called_again_for_what_was_saved(path):
     assert_same_bits(resumed, run_one(python_problem(), history=20))
     with pytest.raises(ValueError, match="n_eq was 0 and is now 1"):
         run_one(python_problem(n_eq=1), checkpoint=path, history=20)
+
+
+class Wanderer(jm.Algorithm):
+    """A user's algorithm that carries a random key from step to step."""
+
+    def init(self, first, context):
+        return first, context.key
+
+    def ask(self, state, context):
+        return context.space.sample(state[1], self.pop_size), state
+
+    def tell(self, state, children, context):
+        return children, jax.random.fold_in(state[1], 1)
+
+    def report(self, state, context):
+        return jm.Report({"default": state[0]})
+
+
+def test_a_random_key_in_the_state_is_saved(path):
+    algorithm = Wanderer(pop_size=5)
+    run(algorithm=algorithm, checkpoint=path, max_evals=20)
+    assert_same_bits(run(algorithm=algorithm, checkpoint=path), run(algorithm=algorithm))
 
 
 def other_problem(function=objectives, upper=UPPER, params=1.0):

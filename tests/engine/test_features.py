@@ -132,7 +132,10 @@ def test_of_many_starting_points_the_best_are_kept(known):
 
 
 def test_a_front_as_starting_points_of_a_python_function():
-    front = run_one(python_problem(), max_evals=1000, archive=40).select("best").front()
+    earlier = run_one(python_problem(), max_evals=1000, archive=40).select("best")
+    with pytest.raises(TypeError, match=r"Pass result\.front\(\)"):
+        run_one(python_problem(), initial=earlier)
+    front = earlier.front()
     result = run_one(python_problem(), initial=front, max_evals=5)
     assert result.evals[0] == 5
     assert len(rows(result.f[0]) & rows(front.f)) >= POP_SIZE / 2
