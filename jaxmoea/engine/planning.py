@@ -101,7 +101,7 @@ def _point_size(request: Request) -> int:
 
 def _checked_devices(devices: Any) -> tuple[Any, ...]:
     if devices is None:
-        chosen = jax.config.jax_default_device
+        chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
         return (chosen,) if isinstance(chosen, jax.Device) else tuple(jax.local_devices(backend=chosen))
     chosen = tuple(devices) if isinstance(devices, Sequence) else (devices,)
     if not chosen or not all(isinstance(device, jax.Device) for device in chosen):

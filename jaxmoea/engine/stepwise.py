@@ -26,8 +26,8 @@ from jaxmoea.engine.stopping import as_stop
 from jaxmoea.problems.problem import Problem
 from jaxmoea.results.result import Result
 
-# Beyond this, the calls from Python take longer than compiling would.
-_MOST_STEPS = 5000
+# Beyond this many steps of all blocks together, the calls from Python take longer than compiling would.
+_MOST_STEPS = 10_000
 _BEFORE_FIRST_STEP = Clock(np.int32(-1), np.int32(0))
 
 
@@ -45,7 +45,7 @@ def run_one_of_many(
     request = Request(algorithm, problem, seeds=seeds, max_evals=max_evals, history=history)
     layout = plan(request, width=block_width)
     sizes = (getattr(request.algorithm, name, 0) for name in ("children_per_step", "n_active", "pop_size"))
-    steps = max_evals // next(filter(None, sizes))
+    steps = max_evals // next(filter(None, sizes)) * len(request.blocks(layout.width))
     kind = StepwiseBlock if layout.devices[0].platform == "cpu" and steps <= _MOST_STEPS else Block
     return Driver(Batch(request, layout, as_stop(None), kind), None, False, started).run()
 

@@ -121,6 +121,8 @@ class PolynomialMutation(Mutation):
         series = (1 - tail) * room * (1 - self.eta * room * tail / 2)
         step = jnp.where(room * (self.eta + 1) < 2e-3, series, step) * width
         mutated = jnp.clip(x + jnp.where(downwards, -step, step), _short_of(lower, x), _short_of(upper, x))
+        # The approach ends on the bound where it does in the usual float64 programs. WFG1 needs exact zeros.
+        mutated = jnp.where(room < 2.0**-52, jnp.where(downwards, lower, upper), mutated)
         return computed_once(jnp.where(random.uniform(rate_key, x.shape) < rate, mutated, x)).reshape(shape)
 
 

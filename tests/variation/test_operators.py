@@ -65,6 +65,11 @@ def test_mutation_next_to_a_bound_is_distributed_in_float32_as_pymoo_in_float64(
     assert ours.min() > 0
 
 
+def test_mutation_reaches_a_bound_at_the_resolution_of_float64():
+    mutated = apply(jm.PolynomialMutation(rate=1), np.tile([1e-17, 0.0], (N, 1)))[:, 0]
+    assert (mutated == 0).mean() == pytest.approx(0.5, abs=0.02)
+
+
 def test_bounded_sbx_never_rounds_a_child_onto_a_bound():
     near, far = (np.tile([value, 0.0], (N, 1)) for value in (1e-9, 0.3))
     assert apply(jm.SBX(eta=1e5), [near, far])[:, 0].min() > 0
