@@ -30,7 +30,8 @@ from jaxmoea.variation.mating import random_parents
 from jaxmoea.variation.space import Space
 
 _HOSTS = ("moead_agr", "moead_du", "emoead", "nsga3", "theta_dea", "rvea")
-_CHILDREN_PER_STEP = 50
+# Quality holds well beyond this, but speed gains no more.
+_CHILDREN_PER_STEP = 100
 _SLOTS_PER_SUBPROBLEM = 20
 
 
@@ -64,7 +65,8 @@ class ADA(Decomposition):
     Attributes:
         host: A `Host`, or the name of one.
         neighbour_share: The share of the population, nearest first, that are a child's neighbours (L).
-        children_per_step: How many children are made from one state. 1 is the paper's order.
+        children_per_step: How many children are made from one state; by default `pop_size`, up to 100. 1 is
+            the paper's order.
         capacity: The slots that a run starts with; 20 per subproblem by default. They double when they run
             out, which compiles again.
         max_capacity: The most slots. A run that has to turn a child away shows the status `"capacity"`.
@@ -90,7 +92,7 @@ class ADA(Decomposition):
             )
         usual = _SLOTS_PER_SUBPROBLEM * n
         return ada.replace(host=ada.host.replace(pop_size=n, weights=ada.weights).resolve(space)).fill(
-            children_per_step=min(_CHILDREN_PER_STEP, -(-n // 2)),
+            children_per_step=min(_CHILDREN_PER_STEP, n),
             capacity=min(usual, ada.max_capacity or usual),
         )
 

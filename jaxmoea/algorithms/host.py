@@ -45,7 +45,7 @@ class Host(Decomposition):
     def update_frame(self, frame: Any, population: Solutions, children: Solutions, context: Context) -> Any:
         """The frame in which this step's children are judged; by default, from the best ever to the worst now."""
         lowest_child = lowest(children.f, children.feasible)
-        # Each child would widen the box for itself alone, so a batch widens it as far as all of them would.
+        # In the papers a child widens the box only for itself. So one wild child must not widen it for all.
         nadir = jnp.maximum(
             highest(population.f, population.feasible),
             jnp.where(lowest_child < jnp.inf, lowest_child, -jnp.inf),

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea.algorithms.base import Context
-from jaxmoea.algorithms.host import Host, HostState
+from jaxmoea.algorithms.host import Box, Host, HostState
 from jaxmoea.algorithms.registry import register
 from jaxmoea.kernels import random
 from jaxmoea.kernels.association import perpendicular_distance
-from jaxmoea.kernels.hyperplane import Hyperplane, first_hyperplane, move_hyperplane
+from jaxmoea.kernels.hyperplane import Hyperplane, current_plane, first_hyperplane, move_hyperplane
 from jaxmoea.kernels.layout import computed_once
 from jaxmoea.kernels.niching import fill_niches, retained_fronts
 from jaxmoea.kernels.normalization import normalize
@@ -32,17 +32,16 @@ class NSGA3(Host):
 
     dominance_first: ClassVar[bool] = True
 
-    def start_frame(self, first: Solutions) -> Hyperplane:
-        return first_hyperplane(first)
+    def update_frame(self, frame: Box, population: Solutions, children: Solutions, context: Context) -> Box:
+        """Algorithm 2 as ADA's authors apply it. Unlike `tell`, it remembers no points."""
+        worst = super().update_frame(frame, population, children, context).nadir
+        return Box(*current_plane(population.join(children), worst))
 
-    def update_frame(
-        self, frame: Hyperplane, population: Solutions, children: Solutions, context: Context
-    ) -> Hyperplane:
-        """Algorithm 2."""
-        return move_hyperplane(frame, population.join(children), _ON_AXIS)[0]
-
-    def score(self, frame: Hyperplane, f: Array, subproblems: Array, context: Context) -> Array:
+    def score(self, frame: Box | Hyperplane, f: Array, subproblems: Array, context: Context) -> Array:
         return perpendicular_distance(normalize(f, frame.ideal, frame.nadir), take(self.weights, subproblems))
+
+    def init(self, first: Solutions, context: Context) -> HostState:
+        return HostState(first, first_hyperplane(first))
 
     def ask(self, state: HostState, context: Context) -> tuple[Array, HostState]:
         """Each parent is the less violating of two members, and so is random when all are feasible."""
@@ -55,14 +54,10 @@ class NSGA3(Host):
         return children[: self.pop_size], state
 
     def tell(self, state: HostState, children: Solutions, context: Context) -> HostState:
-        """Algorithm 1."""
+        """Algorithms 1 and 2."""
         n, both = self.pop_size, state.population.join(children)
         retained, last = computed_once(retained_fronts(both, n))
-        frame = computed_once(
-            self.update_frame(
-                state.frame, state.population.only(retained[:n]), children.only(retained[n:]), context
-            )
-        )
+        frame = computed_once(move_hyperplane(state.frame, both.only(retained), _ON_AXIS)[0])
         niche = computed_once(self.assign(frame, both.f, context))
         distance = self.score(frame, both.f, niche, context)
         luck = random.uniform(context.key, (2, both.size))

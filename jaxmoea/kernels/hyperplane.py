@@ -1,4 +1,4 @@
-"""Normalisation by the plane through remembered extreme points, as in NSGA-III and theta-DEA."""
+"""Normalisation by the plane through the extreme points, as in NSGA-III and theta-DEA."""
 
 from typing import NamedTuple
 
@@ -48,6 +48,17 @@ def move_hyperplane(
     usable = known & (widths[0] > 0)
     nadir = jnp.where(usable, ideal + widths, highest(solutions.f, solutions.feasible))
     return Hyperplane(ideal, nadir, extremes, known), usable
+
+
+def current_plane(solutions: Solutions, fallback: Array) -> tuple[Array, Array]:
+    """The ideal and nadir `(m,)` of the plane through the feasible solutions' own extreme points, with no memory.
+
+    The nadir is `fallback` if the intercepts are not usable.
+    """
+    ideal = lowest(solutions.f, solutions.feasible)
+    f = translate(solutions.f, ideal)
+    widths = intercepts(take(f, extreme_points(f, solutions.feasible)), jnp.zeros_like(ideal))
+    return ideal, jnp.where(widths[0] > 0, ideal + widths, fallback)
 
 
 def front_maximum(f: Array, mask: Array) -> Array:

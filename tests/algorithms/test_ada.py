@@ -27,12 +27,12 @@ def objectives(x):
     return np.linalg.norm(unit[..., None, :] - corners, axis=-1) * [1, 5, 20] - [0, 3, 0]
 
 
-@pytest.mark.parametrize("host", hosts.BY_NAME)
+@pytest.mark.parametrize("host", hosts.UNDER_ADA)
 def test_one_child_update_and_selections_equal_numpy(float64, host):
     ours, rng = Stepper(f"{host}_ada", STEPS, children_per_step=1), np.random.default_rng(2)
     x = rng.uniform(LOWER, UPPER, (N, 2))
     state = ours.init(x, objectives(x))
-    plain = reference.ADA(hosts.BY_NAME[host](WEIGHTS, objectives(x)), x, objectives(x), UPPER - LOWER)
+    plain = reference.ADA(hosts.UNDER_ADA[host](WEIGHTS, objectives(x)), x, objectives(x), UPPER - LOWER)
     events = set()
     for step in range(STEPS):
         child = rng.uniform(LOWER, UPPER)

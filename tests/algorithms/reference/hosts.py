@@ -112,13 +112,17 @@ class NSGA3(Host):
 
     def normalise(self, members, children, progress):
         both = np.vstack([members, children])
-        m, challengers = both.shape[1], self.challengers(both)
+        challengers = self.challengers(both)
         self.ideal = np.minimum(self.ideal, both.min(axis=0))
         candidates = np.vstack([*self.extremes, challengers])
         values = self.scaled(candidates)
         values[values < self.negligible] = 0
+        self.fit_plane(candidates, values, challengers.max(axis=0))
+
+    def fit_plane(self, candidates, values, fallback):
+        m = len(fallback)
         self.extremes = candidates[[(values / positive(axis)).max(axis=1).argmin() for axis in np.eye(m)]]
-        self.nadir, self.fell_back = challengers.max(axis=0), True
+        self.nadir, self.fell_back = fallback, True
         if np.linalg.matrix_rank(self.extremes - self.ideal) == m:
             plane = np.linalg.solve(self.extremes - self.ideal, np.ones(m))
             if (plane > 0).all():
@@ -143,6 +147,13 @@ class NSGA3(Host):
             chosen.append(min(picks, key=lambda i: luck[1][i]))
             last.remove(chosen[-1])
         return chosen
+
+
+class NSGA3UnderADA(NSGA3):
+    def normalise(self, members, children, progress):
+        both = np.vstack([members, children])
+        self.ideal = both.min(axis=0)
+        self.fit_plane(both, both - self.ideal, both.max(axis=0))
 
 
 class ThetaDEA(NSGA3):
@@ -214,3 +225,4 @@ BY_NAME = {
     "theta_dea": ThetaDEA,
     "rvea": RVEA,
 }
+UNDER_ADA = BY_NAME | {"nsga3": NSGA3UnderADA}
