@@ -56,7 +56,7 @@ def run(
 
     Each is a name from `jaxmoea list`, or module:attribute for your own.
     """
-    with jax.enable_x64(float64 or bool(jax.config.jax_enable_x64)):
+    with jax.enable_x64(float64 or bool(jax.enable_x64.value)):
         code = UserCode(Path.cwd())
         sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value}
         case = make_case({"name": problem, **sizes}, code)

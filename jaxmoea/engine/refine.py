@@ -114,8 +114,8 @@ def _instances(result: Result, problem: Problem) -> Any:
     """The problem's `params`, with a leading axis that `result._instance` indexes."""
     if not result._instance_leaves:
         return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], problem.params)
-    structure = jax.tree.structure(problem.params)
-    if structure.num_leaves != len(result._instance_leaves):
+    leaves, structure = jax.tree.flatten(problem.params)
+    if len(leaves) != len(result._instance_leaves):
         raise ValueError(
             "This result's instances do not fit the problem's params. Pass the problem that it solved."
         )

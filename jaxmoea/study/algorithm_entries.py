@@ -133,7 +133,8 @@ def _imported_cells(label: str, entry: dict[str, Any], cases: list[Case], folder
         raise TypeError(
             f'files must be a pattern such as "fronts/{{problem}}-*.csv", got {entry["files"]!r}.'
         )
-    cells, used = [], {}
+    cells = []
+    used: dict[str, Case] = {}
     for case in cases:
         fields = case.columns
         pattern = filled(entry["files"], {name: glob.escape(str(value)) for name, value in fields.items()})

@@ -15,7 +15,7 @@ def compilation_cache_on_disk() -> Iterator[None]:
 
     It is kept out of a study's folder: that gets shared, and whoever can write to the cache can run code.
     """
-    folder = None if jax.config.jax_compilation_cache_dir else _writable_folder()
+    folder = None if jax.config.values["jax_compilation_cache_dir"] else _writable_folder()
     if folder is None:
         yield
         return
@@ -32,7 +32,7 @@ def _use(folder: str | None) -> None:
 
 
 def _writable_folder() -> str | None:
-    if not jax.config.jax_enable_compilation_cache:
+    if not jax.config.values["jax_enable_compilation_cache"]:
         return None
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxmoea"

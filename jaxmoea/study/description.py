@@ -41,7 +41,7 @@ def _plan(study: Mapping[str, Any], folder: Path, title: str) -> Plan:
         raise ValueError(f"The key {missing[0]!r} is missing.{hint}")
     width = study.get("block_width")
     options = RunOptions(
-        float64=true_or_false("float64", study.get("float64", bool(jax.config.jax_enable_x64))),
+        float64=true_or_false("float64", study.get("float64", bool(jax.enable_x64.value))),
         snapshots=whole_number("snapshots", study.get("snapshots", 10), minimum=0, maximum=1000),
         block_width=None if width is None else whole_number("block_width", width),
     )

@@ -139,7 +139,8 @@ def _boxes(samples: list[tuple[str, dict[str, np.ndarray]]]) -> Any:
 
 def _convergence(title: str, curves: list[tuple[str, np.ndarray, np.ndarray]]) -> Any:
     figure = _blank(5.6, 3.2)
-    evals, values = ({curve[0]: curve[part] for curve in curves} for part in (1, 2))
+    evals = {label: at for label, at, _ in curves}
+    values = {label: scores for label, _, scores in curves}
     plot.convergence(
         evals, values, name=title, log=_spans_widely(list(values.values())), ax=figure.add_subplot()
     )

@@ -51,7 +51,8 @@ class Outcome:
                 blocks.append(pd.DataFrame({"algorithm": cell.label, **scored.case.columns, **block}))
         labels = [indicator.label for indicator in self._plan.indicators]
         table = pd.concat(blocks, ignore_index=True).reindex(columns=[*RUN_COLUMNS, *labels])
-        return table.astype({"evals": "Int64", "status": str} | dict.fromkeys(labels, float))
+        types: dict[str, Any] = {"evals": "Int64", "status": str}
+        return table.astype(types | dict.fromkeys(labels, float))
 
     @property
     def cells(self) -> "pd.DataFrame":

@@ -1,5 +1,6 @@
 """Comparing algorithms by their scores over runs and problems. Throughout, a lower loss is better."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -75,7 +76,7 @@ def performance_scores(samples: Sequence[np.ndarray], alpha: float) -> np.ndarra
     Multi-objective Optimization in Decomposition-based Evolutionary Algorithms", section IV-C.
     """
     scores = np.zeros(len(samples))
-    for first, second in zip(*np.triu_indices(len(samples), 1), strict=True):
+    for first, second in itertools.combinations(range(len(samples)), 2):
         p_value, first_is_lower = rank_sum(samples[first], samples[second])
         scores[second if first_is_lower else first] += p_value < alpha
     return scores

@@ -140,7 +140,7 @@ def latex_text(text: str) -> str:
 def _latex_character(character: str) -> str:
     if character in _LATEX_CHARACTERS or character.isascii():
         return _LATEX_CHARACTERS.get(character, character)
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     if base.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
         return f"\\{_LATEX_ACCENTS[accents[0]]}{{{base}}}"
     greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
@@ -160,8 +160,10 @@ def markdown_text(text: str) -> str:
 
 def csv_text(table: "pd.DataFrame") -> str:
     """A table as CSV, in which no text is a spreadsheet's formula."""
-    texts = {name: table[name].map(_spreadsheet_text) for name in table.select_dtypes(["object", "str"])}
-    return table.assign(**texts).rename(columns=_spreadsheet_text).to_csv(index=False, lineterminator="\n")
+    table = table.copy()
+    for name in table.select_dtypes(["object", "str"]):
+        table[name] = table[name].map(_spreadsheet_text)
+    return table.rename(columns=_spreadsheet_text).to_csv(index=False, lineterminator="\n")
 
 
 def _spreadsheet_text(value: object) -> object:

@@ -41,7 +41,8 @@ class Yardstick:
 
     def measure(self, points: Any) -> Any:
         """One score per set in `points`, which may be anything that `jaxmoea.indicators` takes."""
-        name, options = self.indicator.name, {**self.scaling, "maximize": self.maximize}
+        name = self.indicator.name
+        options: dict[str, Any] = {**self.scaling, "maximize": self.maximize}
         if name == "igdx":
             return indicators.igdx(points, self.against, **self.scaling)
         if name == "hv":
