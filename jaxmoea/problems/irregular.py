@@ -91,12 +91,15 @@ def _dtlz5im(n_obj: int = 3, n_var: int | None = None, n_essential: int = 2) -> 
     return scalable(objectives, n_obj, n_var, 10, options={"n_essential": n_essential}, **known)
 
 
-def _sch1() -> Benchmark:
+def _sch1(bound: float = 1e5) -> Benchmark:
+    bound = real_number("bound", bound, minimum=2, maximum=_LARGEST_SCALE**0.5)
+
     def curve(x: Array) -> tuple[Array, Array]:
         return x**2, (x - 2) ** 2
 
+    front = partial(along_curve, curve, high=2)
     return Benchmark(
-        lambda x: vector(*curve(x[0])), -1e5, 1e5, pareto_front=partial(along_curve, curve, high=2)
+        lambda x: vector(*curve(x[0])), -bound, bound, pareto_front=front, options={"bound": bound}
     )
 
 

@@ -59,6 +59,7 @@ def test_variables_follow_the_objectives(name, n_obj, n_var):
         ("wfg2", {"n_var": 7}, ValueError, "must be even"),
         ("dtlz5im", {"n_essential": 4}, ValueError, "between 2 and 3"),
         ("sdtlz1", {"base": 0}, ValueError, "base must be"),
+        ("sch1", {"bound": 1}, ValueError, "bound must be"),
         ("re91", {"noisy": "no"}, TypeError, "True or False"),
     ],
 )

@@ -28,6 +28,7 @@ def cells() -> Iterator[Cell]:
         budget = {"pop_size": POP_SIZE[n_obj], "max_evals": MAX_EVALS[n_obj]}
         for name in names:
             problem = {"name": name, "n_obj": n_obj, "front": REFERENCE_POINTS, **budget}
+            problem |= {"bound": 10} if name == "sch1" else {}
             for algorithm in _algorithms(POP_SIZE[n_obj]):
                 yield Cell(algorithm, problem, ["igd"], RUNS, (name, n_obj) in QUICK)
 
@@ -35,6 +36,8 @@ def cells() -> Iterator[Cell]:
 def caveat(figure: Figure) -> Caveat | None:
     if (figure.problem, figure.n_obj) in UNKNOWN_REFERENCE:
         return Caveat("the paper's reference set could not be identified", allow=0.1)
+    if figure.problem == "sch1":
+        return Caveat("the paper gives no bounds; these runs have [-10, 10]")
     return None
 
 
