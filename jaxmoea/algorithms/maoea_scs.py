@@ -52,18 +52,19 @@ class MaOEASCS(Decomposition):
 
     Attributes:
         version: `"released"` follows the authors' program, which reproduces the paper's tables, and `"printed"`
-            the paper's text. They differ in mating and in the diversity stage.
+            the paper's text. They differ in mating and in the diversity stage. `"unscaled"` is the program
+            with a step that it keeps disabled: thinning on raw objectives, as the figures for DTLZ1-6 suggest.
         stages: `"both"`, `"convergence"` for the ablation A, or `"diversity"` for B.
         adapt_thresholds: False for the ablation C, in which a switch leaves the thresholds as they are.
         t1: The first T1. The diversity stage begins when the mean Dc1 changes by less in a generation.
-        t1_reset: What T1 becomes when it passes 1; by default 0.01 if released, and 0.5 if printed.
+        t1_reset: What T1 becomes when it passes 1; by default 0.5 if printed, and otherwise 0.01.
         t2: The first T2. The convergence stage returns when the mean changes by more. By default, eq. (7).
         normalize: Scale the objectives by their current ranges in all steps. The paper does so only for
             survival in the diversity stage.
     """
 
     crossover: Crossover = crossover_setting(SBX(eta=30, bounded=False))
-    version: str = choice("released", "printed")
+    version: str = choice("released", "printed", "unscaled")
     stages: str = choice("both", "convergence", "diversity")
     adapt_thresholds: bool = True
     t1: float = number(0.005)
@@ -72,7 +73,7 @@ class MaOEASCS(Decomposition):
     normalize: bool = False
 
     def resolve(self, space: Space) -> Self:
-        return super().resolve(space).fill(t1_reset=0.01 if self.version == "released" else 0.5)
+        return super().resolve(space).fill(t1_reset=0.5 if self.version == "printed" else 0.01)
 
     def init(self, first: Solutions, context: Context) -> MaOEASCSState:
         """Algorithm 1, lines 1-2."""
@@ -97,12 +98,13 @@ class MaOEASCS(Decomposition):
         """Algorithm 4."""
         both = computed_once(state.population.join(children))
         ideal = jnp.minimum(state.ideal, lowest(children.f, children.feasible))
-        association = self._associate(self._from_origin(both.f, ideal, state.population))
+        f = self._from_origin(both.f, ideal, state.population)
+        association = self._associate(f)
         # Until there are feasible solutions to spare, the convergence stage's rule keeps them all.
         diverse = state.stage.diverse & (count(both.feasible) > self.pop_size)
         kept = lax.cond(
             diverse,
-            lambda: self._diverse_survivors(both),
+            lambda: self._diverse_survivors(both, f),
             lambda: self._converged_survivors(both, association),
         )
         compared = both.feasible & jnp.stack([jnp.arange(both.size) < self.pop_size, kept])
@@ -126,7 +128,7 @@ class MaOEASCS(Decomposition):
     def _mating_order(self, state: MaOEASCSState) -> tuple[Array, Array]:
         """Sort-C or Sort-D: each member's layer, and the cost that decides within a layer."""
         niche, dc1, dd, dc2 = state.association
-        released, population = self.version == "released", state.population
+        released, population = self.version != "printed", state.population
         length = jnp.where(state.stage.diverse, dd if released else dc2, dc1)
         cost = feasibility_first(dd if released else length, population.violation)
         return computed_once((rank_in_niche(niche, length, population.feasible), cost))
@@ -136,13 +138,14 @@ class MaOEASCS(Decomposition):
         layer = computed_once(rank_in_niche(association.niche, association.dc1, both.feasible))
         return rank(layer, feasibility_first(association.dc1, both.violation)) < self.pop_size
 
-    def _diverse_survivors(self, both: Solutions) -> Array:
+    def _diverse_survivors(self, both: Solutions, f: Array) -> Array:
         """Lines 10-17. The authors' program skips the layers, and truncates by shifted distance."""
         n = self.pop_size
         fronts = computed_once(nondominated_rank(both.f, both.violation, enough=n))
         kept = fronts < both.size
-        f = normalize(both.f, lowest(both.f, fronts == 0), highest(both.f, fronts == 0))
-        if self.version == "released":
+        if self.version != "unscaled":
+            f = normalize(both.f, lowest(both.f, fronts == 0), highest(both.f, fronts == 0))
+        if self.version != "printed":
             return thin_by_shifted_distance(f, kept, n)
         association = self._associate(f)
         layer = computed_once(rank_in_niche(association.niche, association.dc2, kept))

@@ -123,3 +123,15 @@ def test_a_generation_at_once_leaves_the_same_archive(float64):
         state = jax.device_get(tell(state, solutions(children), step))
         np.testing.assert_array_equal(state.archive.f[state.archive.present], paper.archive)
     assert len(paper.archive) == 2 * N
+
+
+def test_the_final_weights_are_each_runs_own_and_point_at_the_front(quick_compile):
+    line = jm.Problem(lambda x: jnp.array([x[0], x[0], 1 - x[0]]) + x[1], [0, 0], [1, 1])
+    result = jm.run_batch(jm.AdaW(pop_size=N), line, seeds=2, max_evals=3000, block_width=1)
+    weights, f = np.asarray(result.weights), np.asarray(result.f)
+    assert weights.shape == (2, N, M)
+    assert not np.array_equal(weights[0], weights[1])
+    # The lattice that they start from is 0.4 off this line on average.
+    assert np.abs(weights[..., 0] - weights[..., 1]).mean() < 0.1
+    assert np.median(np.abs(weights - f / f.sum(axis=-1, keepdims=True))) < 0.01
+    assert np.asarray(result.select("archive").valid).sum() == 2 * 2 * N

@@ -59,7 +59,7 @@ def in_stage(state, diverse):
     return state._replace(stage=state.stage._replace(diverse=np.bool_(diverse)))
 
 
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", [*VERSIONS, "unscaled"])
 @pytest.mark.parametrize("kind", ["deep", "flat", "scaled", "duplicates", "constant", "one_dominates"])
 def test_survival_equals_its_source(float64, version, kind):
     algorithm, init, _, tell = compiled("maoea_scs", version)
@@ -134,3 +134,23 @@ def test_only_objectives_that_go_negative_are_shifted(float64):
     f = sample(np.random.default_rng(0), "deep", 2 * N) + np.array([1, -7, 0])
     kept = reference.converged_survivors(f - [0, f[:, 1].min(), 0], algorithm.weights)
     np.testing.assert_array_equal(tell(init(solutions(f[:N])), solutions(f[N:])).population.f, f[kept])
+
+
+def test_each_run_of_a_batch_keeps_to_its_own_stage(float64):
+    algorithm, init, _, _ = compiled("maoea_scs", "released")
+    f = sample(np.random.default_rng(0), "deep", 2 * N)
+    state, children = init(solutions(f[:N])), solutions(f[N:])
+    on_device = jax.tree.map(jnp.asarray, algorithm)
+
+    def tell(diverse, threshold):
+        return on_device.tell(
+            state._replace(stage=Stage(diverse, threshold, threshold)), children, context(0)
+        )
+
+    diverse, thresholds = np.array([False, False, True, True]), np.array([0.0, 9.0, 0.0, 9.0])
+    after = jax.jit(jax.vmap(tell), compiler_options=QUICK)(diverse, thresholds)
+    np.testing.assert_array_equal(after.stage.diverse, [False, True, False, True])
+    converged = reference.converged_survivors(f, algorithm.weights)
+    spread = reference.diverse_survivors(f, algorithm.weights, "released")
+    assert converged != spread
+    np.testing.assert_array_equal(after.population.f, f[[converged, converged, spread, spread]])

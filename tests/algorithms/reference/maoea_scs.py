@@ -28,7 +28,7 @@ def layers(niche, length):
 def tournament_order(f, weights, diverse, version):
     """Algorithm 3: the smaller of two members' pairs wins."""
     niche, dc1, dd, dc2 = associate(f, weights)
-    if version == "released":
+    if version != "printed":
         return list(zip(layers(niche, dd if diverse else dc1), dd, strict=True))
     return list(zip(layers(niche, dc2 if diverse else dc1), dc2 if diverse else dc1, strict=True))
 
@@ -48,8 +48,9 @@ def diverse_survivors(f, weights, version):
     low, width = f[kept].min(axis=0), np.ptp(f[kept], axis=0)
     while len(kept) < n:
         kept = sorted(kept + first_front(f, [i for i in everyone if i not in kept]))
-    f = (f - low) / np.where(width > 0, width, 1)
-    if version == "released":
+    if version != "unscaled":
+        f = (f - low) / np.where(width > 0, width, 1)
+    if version != "printed":
         return thin_by_shifted_distance(f, kept, n)
     niche, _, _, dc2 = associate(f, weights)
     layer = layers(niche[kept], dc2[kept])
@@ -103,7 +104,7 @@ class MaOEASCS:
             if self.adapt_thresholds:
                 self.t1 *= 1.4
                 if self.t1 > 1:
-                    self.t1 = 0.01 if self.version == "released" else 0.5
+                    self.t1 = 0.5 if self.version == "printed" else 0.01
         elif self.diverse and change > self.t2:
             self.diverse, self.switches = False, self.switches + 1
             if self.adapt_thresholds:
