@@ -32,13 +32,19 @@ def line_style(number: int) -> str:
     return _LINES[number % len(_LINES)]
 
 
+def light_grid() -> Any:
+    """A context in which to make axes: 3-D ones read the colour of their grid only then."""
+    from matplotlib import rc_context
+
+    return rc_context({"grid.color": GRID})
+
+
 def axes(ax: Any, size: tuple[float, float] = (5.0, 3.8), *, three_d: bool = False) -> Any:
     """`ax`, or the axes of a new figure of `size` inches, without their top and right edges."""
     if ax is None:
         from matplotlib import pyplot
 
-        # 3-D axes read the colour of their grid only when they are made.
-        with pyplot.rc_context({"grid.color": GRID}):
+        with light_grid():
             figure = pyplot.figure(figsize=size, layout="constrained")
             ax = figure.add_subplot(projection="3d" if three_d else None)
     if (ax.name == "3d") != three_d:

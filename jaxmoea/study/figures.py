@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxmoea import plot
-from jaxmoea.plot.style import LITERAL
+from jaxmoea.plot.style import LITERAL, light_grid
 from jaxmoea.results import Front
 from jaxmoea.study import statistics
 from jaxmoea.study.comparison import Comparison
@@ -20,7 +20,7 @@ from jaxmoea.study.scoring import ScoredCase
 _DPI = 110
 _PANELS_PER_ROW = 5
 # Scores that span more than this factor get a logarithmic axis.
-_WIDEST_LINEAR_RANGE = 20
+_WIDEST_LINEAR_RANGE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,35 +95,46 @@ def rank_figures(comparison: Comparison) -> Iterator[Figure]:
 def front_figure(front: Front, true_front: np.ndarray | None) -> Any:
     """One front, on a figure that belongs to no window."""
     figure = _blank(5.6, 4.4)
-    front.plot(true_front, ax=figure.add_subplot(projection="3d" if front.f.shape[1] == 3 else None))
+    with light_grid():
+        front.plot(true_front, ax=figure.add_subplot(projection="3d" if front.f.shape[1] == 3 else None))
     return figure
 
 
-def _blank(width: float, height: float) -> Any:
+def _blank(width: float, height: float, layout: Any = "constrained") -> Any:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), dpi=_DPI, layout="constrained")
+    return Figure(figsize=(width, height), dpi=_DPI, layout=layout)
 
 
-def _grid(count: int, most_per_row: int, size: tuple[float, float], **options: Any) -> tuple[Any, list[Any]]:
+def _grid(
+    count: int, most_per_row: int, size: tuple[float, float], projection: str | None = None
+) -> tuple[Any, list[Any]]:
     rows = math.ceil(count / most_per_row)
     columns = math.ceil(count / rows)
-    figure = _blank(size[0] * columns, size[1] * rows)
-    return figure, [figure.add_subplot(rows, columns, number + 1, **options) for number in range(count)]
+    # Layout engines misjudge rows of 3-D axes, and cut off their labels and titles.
+    figure = _blank(size[0] * columns, size[1] * rows, "none" if projection else "constrained")
+    with light_grid():
+        return figure, [
+            figure.add_subplot(rows, columns, number + 1, projection=projection) for number in range(count)
+        ]
 
 
 def _panels(
     draw: Callable[..., Any], points: list[tuple[str, np.ndarray]], names: tuple[str, ...], **backdrop: Any
 ) -> Any:
     if len(names) == 3:
-        figure, panels = _grid(len(points), _PANELS_PER_ROW, (2.7, 2.8), projection="3d")
+        figure, panels = _grid(len(points), _PANELS_PER_ROW, (2.7, 2.6), "3d")
+        margin = 0.4 / figure.get_figwidth()
+        figure.subplots_adjust(left=margin, right=1, bottom=0.05, top=0.98, wspace=0.15, hspace=0.05)
     elif len(names) == 2:
         figure, panels = _grid(len(points), _PANELS_PER_ROW, (2.6, 2.5))
     else:
         figure, panels = _grid(len(points), 3, (4.2, 2.6))
     for ax, (label, values) in zip(panels, points, strict=True):
         draw(values, names=names, ax=ax, **backdrop)
-        ax.set_title(label, fontsize="medium", **LITERAL)
+        ax.set_title(label, fontsize="medium", y=0.92 if len(names) == 3 else None, **LITERAL)
+        if len(names) == 3:
+            ax.locator_params(nbins=4)
         if legend := ax.get_legend():
             legend.remove()
     return figure
