@@ -34,6 +34,10 @@ def cells() -> Iterator[Cell]:
 
 
 def caveat(figure: Figure) -> Caveat | None:
+    if (figure.algorithm, figure.problem) == ("adaw", "sdtlz2"):
+        # RVEA converges to the scaled lattice, which scores 1.485 here and 1.295 in the paper.
+        reason = "unknown reference set; judged by the paper's ratio to RVEA"
+        return Caveat(reason, target=figure.mean * 1.485 / 1.295)
     if (figure.problem, figure.n_obj) in UNKNOWN_REFERENCE:
         return Caveat("the paper's reference set could not be identified", allow=0.1)
     if figure.problem == "sch1":
