@@ -14,6 +14,7 @@ from jaxmoea.algorithms.host import Host, HostState
 from jaxmoea.algorithms.registry import register
 from jaxmoea.kernels import random
 from jaxmoea.kernels.association import angle, associate_by_angle, squared_distance, unit
+from jaxmoea.kernels.hyperplane import front_maximum
 from jaxmoea.kernels.layout import computed_once
 from jaxmoea.kernels.niching import rank_in_niche
 from jaxmoea.kernels.normalization import highest, lowest, normalize, translate
@@ -61,20 +62,10 @@ class RVEA(Host):
         return Fan(lowest(first.f, first.feasible), ones, jnp.int32(-1), jnp.ones(self.pop_size, ones.dtype))
 
     def update_frame(self, frame: Fan, population: Solutions, children: Solutions, context: Context) -> Fan:
-        low, high = lowest(population.f, population.feasible), highest(population.f, population.feasible)
-        epoch = (context.progress / self.adapt_every).astype(jnp.int32)
-        # An objective with no range keeps the one that it had, or all vectors would fall into one plane.
-        adapts = (epoch > frame.epoch) & (high - low > 1e-30) & (high - low < jnp.inf)
-        frame = frame._replace(
-            origin=jnp.minimum(low, lowest(children.f, children.feasible)),
-            ranges=jnp.where(adapts, high - low, frame.ranges),
-            epoch=jnp.where((high > low).any(), epoch, frame.epoch),
-        )
-        vectors = computed_once(unit(self._vectors(frame)))
-        chords = minimum(
-            squared_distance(vectors[:, None], vectors[None]), ~jnp.eye(self.pop_size, dtype=bool)
-        )
-        return frame._replace(gaps=jnp.maximum(2 * jnp.arcsin(jnp.sqrt(chords) / 2), _SMALLEST_GAP))
+        """Adapts to the ranges of the first front, as ADA's population also holds members far behind it."""
+        due = self._epoch(context) > frame.epoch
+        high = computed_once(front_maximum(population.f, population.feasible & due))
+        return self._adapted(frame, population, children, high, context)
 
     def assign(self, frame: Fan, f: Array, context: Context) -> Array:
         return associate_by_angle(self._translated(frame, f), self._vectors(frame))[0]
@@ -97,13 +88,35 @@ class RVEA(Host):
 
     def tell(self, state: HostState, children: Solutions, context: Context) -> HostState:
         n, both = self.pop_size, state.population.join(children)
-        frame = computed_once(self.update_frame(state.frame, state.population, children, context))
+        high = highest(state.population.f, state.population.feasible)
+        frame = computed_once(self._adapted(state.frame, state.population, children, high, context))
         niche = computed_once(self.assign(frame, both.f, context))
         cost = computed_once(feasibility_first(self.score(frame, both.f, niche, context), both.violation))
         level = computed_once(rank_in_niche(niche, cost, both.present))
         kept = best(n, level, cost)
         survives = (take(level, kept) == 0) | (jnp.arange(n) < self.min_survivors * n)
         return HostState(both.take(kept).only(survives), frame)
+
+    def _epoch(self, context: Context) -> Array:
+        return (context.progress / self.adapt_every).astype(jnp.int32)
+
+    def _adapted(
+        self, frame: Fan, population: Solutions, children: Solutions, high: Array, context: Context
+    ) -> Fan:
+        """The frame with its new origin and, if an adaptation is due, with ranges that reach up to `high`."""
+        low, epoch = lowest(population.f, population.feasible), self._epoch(context)
+        # An objective with no range keeps the one that it had, or all vectors would fall into one plane.
+        adapts = (epoch > frame.epoch) & (high - low > 1e-30) & (high - low < jnp.inf)
+        frame = frame._replace(
+            origin=jnp.minimum(low, lowest(children.f, children.feasible)),
+            ranges=jnp.where(adapts, high - low, frame.ranges),
+            epoch=jnp.where((high > low).any(), epoch, frame.epoch),
+        )
+        vectors = computed_once(unit(self._vectors(frame)))
+        chords = minimum(
+            squared_distance(vectors[:, None], vectors[None]), ~jnp.eye(self.pop_size, dtype=bool)
+        )
+        return frame._replace(gaps=jnp.maximum(2 * jnp.arcsin(jnp.sqrt(chords) / 2), _SMALLEST_GAP))
 
     def _vectors(self, frame: Fan) -> Array:
         return self.weights if self.normalize else self.weights * (frame.ranges / frame.ranges.max())

@@ -183,10 +183,13 @@ class RVEA(Host):
     reassigns = True
     epoch, ranges = -1, 1.0
 
+    def spanning(self, members):
+        return members
+
     def normalise(self, members, children, progress):
         self.ideal, self.progress = np.vstack([members, children]).min(axis=0), progress
         if int(progress / 0.1) > self.epoch:
-            self.epoch, ranges = int(progress / 0.1), np.ptp(members, axis=0)
+            self.epoch, ranges = int(progress / 0.1), np.ptp(self.spanning(members), axis=0)
             self.ranges = np.where(ranges > 0, ranges, self.ranges)
             self.vectors = self.weights * self.ranges
             self.gaps = [
@@ -208,6 +211,11 @@ class RVEA(Host):
         return [min(niche, key=lambda i, j=j: self.score(f[i], j)) for j, niche in niches.items()]
 
 
+class RVEAUnderADA(RVEA):
+    def spanning(self, members):
+        return members[first_front(members)]
+
+
 def replace(host, f, child, progress, limit=None):
     """One step of MOEA/D-AGR, MOEA/D-DU or eMOEA/D."""
     host.normalise(f, child, progress)
@@ -225,4 +233,4 @@ BY_NAME = {
     "theta_dea": ThetaDEA,
     "rvea": RVEA,
 }
-UNDER_ADA = BY_NAME | {"nsga3": NSGA3UnderADA}
+UNDER_ADA = BY_NAME | {"nsga3": NSGA3UnderADA, "rvea": RVEAUnderADA}
