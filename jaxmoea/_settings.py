@@ -48,7 +48,7 @@ def table() -> Any:
     return setting(None, traced=True, init=False)
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True)
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(dataclasses.field,))
 class Settings:
     """Subclasses become frozen, keyword-only dataclasses and pytrees."""
 

@@ -57,7 +57,9 @@ class Checkpoint:
                 if set(carry) != set(names):
                     raise self._refusal(f"the algorithm's state differs in {sorted(set(carry) ^ set(names))}")
                 leaves = [
-                    jax.random.wrap_key_data(carry[name], impl="threefry2x32") if is_key else carry[name]
+                    jax.random.wrap_key_data(as_array(carry[name]), impl="threefry2x32")
+                    if is_key
+                    else carry[name]
                     for name, is_key in names.items()
                 ]
                 block.carry = jax.device_put(jax.tree.unflatten(structure, leaves), block.device)
@@ -74,7 +76,9 @@ class Checkpoint:
 
     def write(self, batch: Batch, more: dict[str, Any] | None = None) -> None:
         """Replace the file, atomically. No block may be running."""
-        groups: dict[str, Arrays] = {f"standing/{run}": standing for run, standing in batch.standings.items()}
+        groups: dict[str, dict[str, Any]] = {
+            f"standing/{run}": standing for run, standing in batch.standings.items()
+        }
         for number, block in enumerate(batch.blocks):
             groups[f"carry/{number}"] = {
                 _name(path): jax.random.key_data(leaf) if _is_key(leaf) else leaf
