@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 
 import jax
@@ -102,7 +103,7 @@ def test_a_failed_cell_is_reported_and_tried_again(small, tmp_path, monkeypatch)
 
 
 def test_a_study_leaves_jax_settings_alone(small):
-    assert jax.config.jax_compilation_cache_dir is None
+    assert jax.config.jax_compilation_cache_dir == os.environ.get("JAX_COMPILATION_CACHE_DIR")
 
 
 def test_references_and_normalisation_can_be_set(small, out):
