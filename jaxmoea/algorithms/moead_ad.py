@@ -281,7 +281,10 @@ def _update_scale(state: MOEAADState, children: Solutions) -> tuple[Scale, Array
 
     holder = argmin(children.f.T, children.feasible)
     ideal = jnp.minimum(scale.ideal, lowest(children.f, children.feasible))
-    improved = ideal < scale.ideal
+    # A record too slight for the scores to see makes no landmark: the search could never dominate its holder,
+    # which would then stay in the nadir however poor it is.
+    unseen = scale.ideal - ideal <= 8 * jnp.finfo(ideal.dtype).eps * (scale.nadir - scale.ideal)
+    improved = (ideal < scale.ideal) & ~unseen
     low = choose(improved, take((children.f, child_flags), holder), (scale.landmarks[:m], flags[-2 * m : -m]))
     known, flags = computed_once((known.at[-2 * m : -m].set(low[0]), flags.at[-2 * m : -m].set(low[1])))
 
