@@ -59,6 +59,7 @@ plugins:
         python:
           paths: [.]
           options:
+            extensions: [scripts/api_signatures.py]
             filters: ["!^_"]
             members_order: source
             separate_signature: true
