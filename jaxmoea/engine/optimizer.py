@@ -73,7 +73,7 @@ class Optimizer:
             objective_names=objective_names,
             name="an external problem",
         )
-        algorithm = default_algorithm(problem.n_obj) if algorithm is None else algorithm
+        algorithm = default_algorithm(problem.n_obj, problem.n_con) if algorithm is None else algorithm
         self._request = Request(
             algorithm,
             problem,

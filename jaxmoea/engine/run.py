@@ -116,9 +116,9 @@ def minimize(
     """
     if isinstance(algorithm, Problem):
         raise TypeError("The problem comes first: minimize(problem, algorithm, ...).")
-    n_obj = checked_problem(problem).n_obj
+    problem = checked_problem(problem)
     return run_batch(
-        default_algorithm(n_obj) if algorithm is None else algorithm,
+        default_algorithm(problem.n_obj, problem.n_con) if algorithm is None else algorithm,
         problem,
         seeds=one_seed(seed),
         max_evals=max_evals,
