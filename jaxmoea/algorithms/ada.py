@@ -222,7 +222,8 @@ def _over(host: str, /, **settings: Any) -> ADA:
     """ADA over the named host, which gets the settings that only it has."""
     theirs = get_algorithm(host).__dataclass_fields__.keys() - ADA.__dataclass_fields__.keys()
     own = {name: value for name, value in settings.items() if name not in theirs}
-    return ADA(get_algorithm(host, **{name: settings[name] for name in settings.keys() & theirs}), **own)
+    wrapped = get_algorithm(host, **{name: settings[name] for name in settings.keys() & theirs})
+    return ADA(_checked_host("host", wrapped), **own)
 
 
 for _host in _HOSTS:
