@@ -1,7 +1,7 @@
 """Run a command in this checkout's own environment, `.venv`, which is made on first use.
 
-    python3 scripts/run.py jaxmoea list
-    python3 scripts/run.py pytest -n auto
+python3 scripts/run.py jaxmoea list
+python3 scripts/run.py pytest -n auto
 """
 
 import hashlib

@@ -2,14 +2,16 @@
 
 from jaxmoea.algorithms.adaw import AdaW
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.algorithms.moead_ad import MOEAAD
+from jaxmoea.algorithms.maoea_scs import MaOEASCS
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NSGA3
 
 
 def default_algorithm(n_obj: int, n_con: int) -> Algorithm:
     """The default for a problem of which only the numbers of objectives and constraints are known."""
+    if n_obj > 3:
+        return MaOEASCS(normalize=True)
     if n_con:
-        # Where a child replaces neighbours, the first feasible ones take over and parts of the front are lost.
-        return NSGA2() if n_obj <= 2 else NSGA3(pop_size=105) if n_obj == 3 else NSGA3()
-    return AdaW(normalize=True) if n_obj <= 3 else MOEAAD()
+        # In AdaW the first feasible children take over their neighbours' slots, and parts of the front are lost.
+        return NSGA3(pop_size=105) if n_obj == 3 else NSGA2()
+    return AdaW(normalize=True)
