@@ -19,6 +19,7 @@ from jaxmoea.kernels.layout import computed_once
 from jaxmoea.kernels.niching import fill_niches, retained_fronts
 from jaxmoea.kernels.normalization import normalize
 from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.variation.mating import shuffled_parents
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 
 # Blank, Deb and Roy, "Investigating the Normalization Procedure of NSGA-III"; here a share of the range.
@@ -44,10 +45,11 @@ class NSGA3(Host):
         return HostState(first, first_hyperplane(first))
 
     def ask(self, state: HostState, context: Context) -> tuple[Array, HostState]:
-        """Each parent is the less violating of two members, and so is random when all are feasible."""
-        mating_key, breed_key = random.split(context.key)
-        shape = (2, self.crossover.n_parents, -(-self.pop_size // 2))
-        a, b = computed_once(random.below(mating_key, self.pop_size, shape))
+        """Members pair off at random, and each gives way to a random rival that violates less."""
+        mating_key, rival_key, breed_key = random.split(context.key, 3)
+        shape = (self.crossover.n_parents, -(-self.pop_size // 2))
+        a = shuffled_parents(mating_key, jnp.ones(self.pop_size, bool), *shape)
+        b = random.below(rival_key, self.pop_size, shape)
         violation = state.population.violation
         parents = computed_once(jnp.where(take(violation, a) <= take(violation, b), a, b))
         children = self.breed(breed_key, take(state.population.x, parents), context.space, twins=True)

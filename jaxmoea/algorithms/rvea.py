@@ -20,7 +20,7 @@ from jaxmoea.kernels.niching import rank_in_niche
 from jaxmoea.kernels.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.order import best, minimum
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
-from jaxmoea.variation.mating import random_parents
+from jaxmoea.variation.mating import shuffled_parents
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 
 # Keeps the penalty finite when two vectors coincide.
@@ -78,11 +78,11 @@ class RVEA(Host):
         return (1 + penalty) * jnp.sqrt((f * f).sum(axis=-1))
 
     def ask(self, state: HostState, context: Context) -> tuple[Array, HostState]:
-        """`pop_size` children from random survivors, however few those are."""
+        """`pop_size` children from shuffled pairs of survivors, however few those are."""
         mating_key, breed_key = random.split(context.key)
         population, n_pairs = state.population, -(-self.pop_size // 2)
         pool = population.present | ~population.present.any()
-        parents = computed_once(random_parents(mating_key, pool, self.crossover.n_parents, n_pairs))
+        parents = computed_once(shuffled_parents(mating_key, pool, self.crossover.n_parents, n_pairs))
         children = self.breed(breed_key, take(population.x, parents), context.space, twins=True)
         return children[: self.pop_size], state
 

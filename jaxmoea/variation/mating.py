@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea.kernels import random
-from jaxmoea.kernels.order import count, nearest, true_indices
+from jaxmoea.kernels.layout import computed_once
+from jaxmoea.kernels.order import best, count, nearest, true_indices
 from jaxmoea.kernels.solutions import take
 
 
@@ -18,6 +19,12 @@ def pool_parents(key: Array, neighbours: Array, local: Array, pop_size: int, k: 
 def random_parents(key: Array, mask: Array, k: int, n_children: int) -> Array:
     """`(k, children)` distinct slots, uniformly from those in the `(slots,)` mask."""
     return take(true_indices(mask, len(mask))[0], random.distinct_below(key, count(mask), k, n_children))
+
+
+def shuffled_parents(key: Array, mask: Array, k: int, n_children: int) -> Array:
+    """`(k, children)` slots of the `(slots,)` mask, dealt round in a random order, so that all breed equally often."""
+    order = computed_once(best(len(mask), jnp.where(mask, random.uniform(key, mask.shape), 2)))
+    return take(order, jnp.arange(k * n_children).reshape(n_children, k).T % count(mask))
 
 
 def random_entry(key: Array, mask: Array) -> Array:
