@@ -100,7 +100,7 @@ class Driver:
                 if self._is_time_to_save() and not running:
                     self._save()
                 # A running block has given its state to the device, so saving waits for all to come back.
-                draining = stopping or (running and self._is_time_to_save())
+                draining = stopping or (bool(running) and self._is_time_to_save())
                 while queue and len(running) < self._batch.plan.workers and not draining:
                     block = queue.popleft()
                     running[pool.submit(self._advance, block)] = block

@@ -1,6 +1,7 @@
 """Seeds, instances and sweeps; history; blocks; and use inside JAX's transformations."""
 
 import re
+import threading
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine import compiler
+from jaxmoea.engine import compiler, planning
+from jaxmoea.engine.block import Block
 from tests.engine.support import ALGORITHM, MARKS, POP_SIZE, PROBLEM, assert_same_bits, run, volume
 
 pytestmark = MARKS
@@ -99,3 +101,16 @@ def test_a_users_matrix_products_keep_full_precision_on_accelerators():
     text = jax.export.export(jax.jit(problem.evaluate), platforms=["cuda"])(np.ones((4, 3))).mlir_module()
     (product,) = re.findall(r"stablehlo\.dot_general.*", text)
     assert "[HIGHEST, HIGHEST]" in product
+
+
+def test_blocks_run_side_by_side(monkeypatch):
+    both, advance = threading.Barrier(2, timeout=60), Block.advance
+
+    def meet_and_advance(block, until):
+        if block.carry is None:
+            both.wait()  # raises unless the other block is under way too
+        advance(block, until)
+
+    monkeypatch.setattr(planning, "_cores", lambda: 2)
+    monkeypatch.setattr(Block, "advance", meet_and_advance)
+    np.testing.assert_array_equal(run().evals, 1005)
