@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from jaxmoea.engine import compiler
+from tests.compiling import QUICK
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -41,13 +42,8 @@ def compilations():
 @pytest.fixture(scope="module")
 def quick_compile():
     """For tests of small runs, which spend their time compiling: slower machine code, made sooner."""
-    quick = {
-        "xla_backend_optimization_level": 0,
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_cpu_parallel_codegen_split_count": 1,
-    }
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(compiler, "_CPU_OPTIONS", compiler._CPU_OPTIONS | quick)
+        patch.setattr(compiler, "_CPU_OPTIONS", compiler._CPU_OPTIONS | QUICK)
         yield
 
 

@@ -12,10 +12,10 @@ from jaxmoea.kernels import Solutions, random
 from jaxmoea.kernels.replacement import random_order
 from jaxmoea.variation import Space
 from tests.algorithms.reference import adaw as reference
+from tests.compiling import QUICK
 
 N, M, T, GENERATIONS = 15, 3, 4, 22
 SPACE = Space(np.zeros(1), np.ones(1), M)
-QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 def sample(rng, kind, n, noise):

@@ -12,10 +12,10 @@ from jaxmoea.algorithms.maoea_scs import Stage
 from jaxmoea.kernels import Solutions, random
 from jaxmoea.variation import Space
 from tests.algorithms.reference import maoea_scs as reference
+from tests.compiling import QUICK
 
 N, M = 15, 3
 SPACE = Space(np.zeros(1), np.full(1, N), M)
-QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 VERSIONS = ["released", "printed"]
 
 

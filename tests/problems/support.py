@@ -8,16 +8,11 @@ import jax
 import numpy as np
 
 from jaxmoea.problems import get_problem
+from tests.compiling import QUICK
 
 RECORDS = json.loads(Path(__file__).with_name("values.json").read_text())
 
 _ROWS = 128
-# Hundreds of programs each run for microseconds, so optimising them would take most of the time.
-UNOPTIMISED = {
-    "xla_backend_optimization_level": 0,
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_parallel_codegen_split_count": 1,
-}
 
 
 def label(record):
@@ -33,7 +28,7 @@ def _compiled(problem, dtype):
     frames = jax.config.jax_traceback_in_locations_limit
     jax.config.update("jax_traceback_in_locations_limit", 0)  # pytest's deep stacks slow lowering down
     try:
-        return jax.jit(problem.evaluate).lower(np.zeros((_ROWS, problem.n_var), dtype)).compile(UNOPTIMISED)
+        return jax.jit(problem.evaluate).lower(np.zeros((_ROWS, problem.n_var), dtype)).compile(QUICK)
     finally:
         jax.config.update("jax_traceback_in_locations_limit", frames)
 
