@@ -40,12 +40,13 @@ def folder(tmp_path, monkeypatch):
     """The files that the pages take for granted."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    for name in ("examples", "fronts"):
+    for name in ("examples", "scripts", "fronts"):
         Path(name).mkdir()
     for name in ("front.csv", "fronts/zdt1_M2_1.csv"):
         np.savetxt(name, [[0.0, 1.0], [0.25, 0.5], [1.0, 0.0]], delimiter=",")
     Path("study.toml").write_text(STUDY)
-    Path("examples/study.toml").write_bytes((ROOT / "examples/study.toml").read_bytes())
+    for name in ("examples/study.toml", "scripts/which_algorithm.toml"):
+        Path(name).write_bytes((ROOT / name).read_bytes())
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python|py")])
