@@ -28,7 +28,7 @@ def vector(*values: Array) -> Array:
 
 
 def sin_pi(x: Array) -> Array:
-    """`sin(pi x)`, exactly 0 at whole numbers and never of the wrong sign next to them.
+    """`sin(pi x)`, within [-1, 1], exactly 0 at whole numbers and never of the wrong sign next to them.
 
     XLA's CPU sine works on one number at a time; this series is vectorised, and as accurate as the dtype.
     """
@@ -43,7 +43,8 @@ def _sine(x: Array) -> Array:
     square = offset * offset
     for term in reversed(terms):
         total = total * square + term
-    return total * offset
+    # Rounding can pass 1, and a negative `1 - sin` would make the worst designs undominated.
+    return xp.clip(total * offset, -1, 1)
 
 
 _traced_sine = jax.jit(_sine)  # traced once per shape, however often it is used

@@ -15,7 +15,7 @@ def tolerance(figure: Figure, caveat: Caveat, our_std: float) -> float:
     That is two published standard deviations or, if it is more, a share of the published mean: 0.3% for HV
     on DTLZ1-7, 1% for other HV, 5% for IGD, and 15% plus rounding for the ADA paper. A caveat may allow more.
     """
-    mean = abs(figure.mean if caveat.target is None else caveat.target)
+    mean = abs(figure.mean)
     if figure.paper == "ada":
         usual = 0.15 * mean + figure.rounding
     elif figure.indicator == "hv":
@@ -37,14 +37,13 @@ def judge(paper: str, row: Mapping[str, Any], caveat_of: Callable[[Figure], Cave
     if figure is None:
         return {"verdict": "unpublished"}
     caveat = caveat_of(figure) or Caveat("")
-    target = figure.mean if caveat.target is None else caveat.target
-    lead = (row["ours"] - target) * (1 if figure.indicator == "hv" else -1)
+    lead = (row["ours"] - figure.mean) * (1 if figure.indicator == "hv" else -1)
     allowed = tolerance(figure, caveat, row["ours_std"])
     columns = {
         "table": figure.table,
         "published": figure.mean,
         "published_std": figure.std,
-        "advantage": round(100 * lead / abs(target), 2) if target else None,
+        "advantage": round(100 * lead / abs(figure.mean), 2) if figure.mean else None,
         "note": caveat.reason,
     }
     if caveat.exclude:

@@ -63,7 +63,6 @@ class Caveat:
         allow: Allow at least this share of the published mean.
         ignore_std: Derive no tolerance from the published standard deviation.
         own_spread: Allow at least the rounding plus the standard deviation of our runs.
-        target: Judge against this value in place of the published mean.
     """
 
     reason: str
@@ -71,7 +70,6 @@ class Caveat:
     allow: float = 0.0
     ignore_std: bool = False
     own_spread: bool = False
-    target: float | None = None
 
 
 def find_figure(

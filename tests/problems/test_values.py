@@ -98,6 +98,25 @@ def test_sine_series_matches_numpy(x):
     np.testing.assert_allclose(cos_pi(np.float64(x)), np.cos(np.pi * x), atol=2e-13)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sine_series_peaks_at_exactly_one(dtype):
+    steps = np.arange(-20_000, 20_001) * np.finfo(dtype).eps
+    with jax.enable_x64(dtype == np.float64):
+        for peak, value in [(0.5, 1), (1.5, -1), (-0.5, -1)]:
+            x = (peak + steps).astype(dtype)
+            for sine in (sin_pi, jax.jit(sin_pi)):
+                assert np.max(value * np.asarray(sine(x))) == 1
+
+
+@pytest.mark.parametrize("name", ["idtlz1", "idtlz2", "wfg1", "wfg2"])
+def test_objectives_are_not_negative_next_to_a_corner_of_the_front(name):
+    problem = get_problem(name)
+    rng = np.random.default_rng(0)
+    near = 10.0 ** rng.uniform(-8, -2, (4_000, problem.n_var))
+    x = problem.upper * np.where(rng.random(near.shape) < 0.5, near, 1 - near)
+    assert problem.evaluate(x)[0].min() >= 0
+
+
 def test_sine_series_is_as_accurate_as_float32():
     x = np.linspace(-3, 3, 60_001).astype(np.float32)
     exact = np.sin(np.pi * x.astype(np.float64))

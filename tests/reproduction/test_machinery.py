@@ -26,7 +26,7 @@ from scripts.reproduction.protocols import ad
             {},
             2 * 6.25e-3,
         ),  # the larger of two printed deviations
-        (("scs", "maoea_scs", "dtlz1", 8, 12, "igd"), {"ignore_std": True, "target": 0.1}, 0.005),
+        (("scs", "maoea_scs", "dtlz1", 8, 12, "igd"), {"ignore_std": True}, 0.05 * 0.09638),
         (("ada", "moead_agr", "two_on_one", 2, 2, "igd_plus"), {}, 0.15 * 0.02 + 0.0005),
         (("ada", "moead_agr", "two_on_one", 2, 2, "igd_plus"), {"own_spread": True}, 0.0005 + 0.5),
     ],
