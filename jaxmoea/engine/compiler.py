@@ -8,7 +8,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
-from jax.sharding import SingleDeviceSharding
 
 # docs/performance.md explains each of these.
 _CPU_OPTIONS = {
@@ -51,7 +50,7 @@ def _compile(
     donate: int | None,
     dtype: Any,
 ) -> Compiled:
-    sharding = SingleDeviceSharding(device)
+    sharding = jax.sharding.make_single_device_sharding(device)
     arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
     jitted = jax.jit(functools.partial(function, program), donate_argnums=donate, out_shardings=sharding)
     lowered = jitted.lower(*arguments)
