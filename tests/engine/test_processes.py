@@ -24,7 +24,8 @@ PATIENCE = 300  # seconds, for a busy machine
 
 @contextlib.contextmanager
 def child(task, folder, **environment):
-    command = [sys.executable, "-m", "tests.engine.child", task, folder, json.dumps(compiler._CPU_OPTIONS)]
+    python = [sys.executable, "-W", "error::DeprecationWarning"]
+    command = [*python, "-m", "tests.engine.child", task, folder, json.dumps(compiler._CPU_OPTIONS)]
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], env=os.environ | environment) as process:
         try:
             yield process
