@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxmoea import engine
+from jaxmoea.algorithms import list_algorithms
 from jaxmoea.cli.options import assignments
 from jaxmoea.results import Result
 from jaxmoea.study import statistics
@@ -56,6 +57,8 @@ def run(
 
     Each is a name from `jaxmoea list`, or module:attribute for your own.
     """
+    if problem in list_algorithms() and algorithm not in list_algorithms():
+        raise click.UsageError(f"The algorithm comes first: jaxmoea run {problem} {algorithm}")
     with jax.enable_x64(float64 or bool(jax.enable_x64.value)):
         code = UserCode(Path.cwd())
         sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value}

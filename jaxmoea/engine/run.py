@@ -112,7 +112,8 @@ def minimize(
 ) -> Result:
     """One run. With no `algorithm`, it uses one that copes with any scale, sign and shape of front.
 
-    The other arguments are those of `run_batch`.
+    Settings belong to the algorithm: `minimize(problem, NSGA2(pop_size=50))`. The other arguments are those
+    of `run_batch`.
     """
     if isinstance(algorithm, Problem):
         raise TypeError("The problem comes first: minimize(problem, algorithm, ...).")

@@ -206,7 +206,8 @@ class Problem:
 
     def _check_points(self, x: Any) -> None:
         if x.ndim != 2 or x.shape[1] != self.n_var:
-            raise ValueError(f"x must have shape (points, {self.n_var}), got {x.shape}.")
+            hint = " For one point, pass [x]." if x.shape == (self.n_var,) else ""
+            raise ValueError(f"x must have shape (points, {self.n_var}), got {x.shape}.{hint}")
 
     def _call(self, role: str, x: jax.Array, params: Any, key: jax.Array | None) -> jax.Array:
         function = self._functions[role]

@@ -17,7 +17,7 @@ from jaxmoea.study.checks import at, for_objectives, known_keys, one_line
 from jaxmoea.study.entries import Sizes, entries, filled, name_of, overridden, points_in, sizes_in
 from jaxmoea.study.fingerprint import fingerprint, problem_fingerprint
 from jaxmoea.study.plan import Case, Cell, ImportedCell, Indicator, RunOptions
-from jaxmoea.study.user_code import UserCode
+from jaxmoea.study.user_code import UserCode, is_built_in_name
 
 
 def read_columns(
@@ -101,7 +101,7 @@ def _cell(
 
 def make_algorithm(source: Any, settings: dict[str, Any], code: UserCode) -> Algorithm:
     """An algorithm from its name, `module:attribute`, itself, or a function or class that makes it."""
-    if isinstance(source, str) and ":" not in source:
+    if is_built_in_name(source):
         return get_algorithm(source, **settings)
     found = code.find(source) if isinstance(source, str) else source
     if isinstance(found, Algorithm):

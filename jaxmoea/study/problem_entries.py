@@ -14,7 +14,7 @@ from jaxmoea.problems import Problem, get_problem
 from jaxmoea.study.checks import at, for_objectives, one_line, point
 from jaxmoea.study.entries import SIZES, Sizes, entries, filled, name_of, overridden, points_in, sizes_in
 from jaxmoea.study.plan import Case, Targets
-from jaxmoea.study.user_code import UserCode
+from jaxmoea.study.user_code import UserCode, is_built_in_name
 
 
 def read_cases(study: Mapping[str, Any], code: UserCode) -> dict[Case, Sizes]:
@@ -49,7 +49,7 @@ def make_case(entry: dict[str, Any], code: UserCode) -> Case:
         for name, value in entry.items()
         if name not in (*given, "name", "label")
     }
-    if isinstance(source, str) and ":" not in source:
+    if is_built_in_name(source):
         problem = get_problem(source, **options)
         label = problem.name
     else:

@@ -7,6 +7,18 @@ from pathlib import Path
 from typing import Any
 
 
+def is_built_in_name(source: Any) -> bool:
+    """Whether `source` is to be looked up in a registry, rather than imported or used as it is."""
+    if not isinstance(source, str) or ":" in source:
+        return False
+    if source.endswith(".py"):
+        raise ValueError(
+            f"{source!r} is a file. Name what to take from it, as module:attribute, such as "
+            f"{Path(source).stem}:my_name."
+        )
+    return True
+
+
 class UserCode:
     """Imports from one folder first, then from wherever Python would."""
 

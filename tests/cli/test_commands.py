@@ -48,6 +48,9 @@ def test_run_reports_quality_and_saves_what_it_found(jaxmoea):
     ("arguments", "message"),
     [
         ("run moaed zdt1", "Did you mean 'moead'"),
+        ("run zdt1 moead", "The algorithm comes first: jaxmoea run moead zdt1"),
+        ("run moead beam.py", "as module:attribute, such as beam:my_name"),
+        ("run search.py zdt1", "as module:attribute, such as search:my_name"),
         ("run moead zdt1 --n-obj 3", "zdt1 always has n_obj=2"),
         ("run moead zdt1 --max-evals 5", "max_evals"),
         ("run moead zdt1 --seeds 0", "--seeds"),

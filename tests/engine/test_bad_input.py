@@ -208,3 +208,10 @@ def test_inside_jit_what_needs_the_host(refused, options):
 
 def test_inside_jit_a_traced_budget(refused):
     refused("static argument", jax.jit(lambda budget: run(max_evals=budget)), 100)
+
+
+def test_evaluating_one_point_without_its_row():
+    with pytest.raises(ValueError, match=r"got \(3,\)\. For one point, pass \[x\]"):
+        PROBLEM.evaluate([0.5] * 3)
+    with pytest.raises(ValueError, match=r"shape \(points, 3\), got \(1, 2\)\.$"):
+        PROBLEM.evaluate([[0.5] * 2])
