@@ -55,7 +55,9 @@ def caveat(figure: Figure) -> Caveat | None:
     if problem == "wfg1":
         return Caveat("the paper's reference point seems lower than 2.2i, so a lead here is no win")
     if algorithm == "maoea_scs" and (problem, n_obj) in DOUBTFUL_STD:
-        return Caveat("the standard deviation is far above its neighbours', so it allows nothing", ignore_std=True)
+        return Caveat(
+            "the standard deviation is far above its neighbours', so it allows nothing", ignore_std=True
+        )
     if (algorithm, problem, n_obj) == ("maoea_scs", "wfg4", 8):
         return Caveat("the figure is above that of an ideal lattice")
     return None
