@@ -44,21 +44,20 @@ class Batch:
         """Record history and apply the stopping rules, if the block has started or passed a mark since last time."""
         if block.carry is None:
             return
-        before, block.observed = block.observed, block.evals
         records, checks = (
-            every and (before is None or block.evals // every > before // every)
+            every and (block.observed is None or block.evals // every > block.observed // every)
             for every in (self.request.history, self._check_every)
         )
         checks = checks and not block.finished
-        if not (records or checks):
-            return
-        report = self._report(block)
-        if records:
-            self.records[block].append(_record(report, block.evals))
+        report = self._report(block) if records or checks else {}
         for lane, run in enumerate(block.runs if checks else ()):
             own = {name: array[lane : lane + 1] for name, array in report.items()}
             if run not in block.halted and (reason := self._reason_to_stop(run, own, seconds)):
                 block.halted[run] = own | {"stopped_by": np.array([STOP_REASONS.index(reason)], np.int32)}
+        # Last, so that a check that the user's rule broke off is made again on resuming.
+        if records:
+            self.records[block].append(_record(report, block.evals))
+        block.observed = block.evals
 
     def release(self) -> None:
         """After resuming, let the runs go on that were stopped by a rule that no longer stops them."""

@@ -52,11 +52,13 @@ def test_after_an_error_the_runs_and_their_history_go_on(path, evals):
     assert_same_bits(run(checkpoint=path, history=10), run(history=10))
 
 
-def test_stagnation_is_remembered(path):
-    options = {"max_evals": 20_000, "stop": jm.Stop(stagnation=400, every=100)}
+@pytest.mark.parametrize("early", [0, 100], ids=["at the check that stops a run", "at the one before"])
+@pytest.mark.parametrize("which", ["min", "max"])
+def test_stagnation_is_remembered(path, which, early):
+    options = {"seeds": 7, "max_evals": 20_000, "stop": jm.Stop(stagnation=400, every=100)}
     whole = run(**options)
     assert whole.runs["evals"].nunique() > 1
-    crash = jm.Stop(stagnation=400, every=100, rule=crash_at(whole.runs["evals"].max() - 100))
+    crash = jm.Stop(stagnation=400, every=100, rule=crash_at(whole.runs["evals"].agg(which) - early))
     with pytest.raises(RuntimeError):
         run(checkpoint=path, **options | {"stop": crash})
     assert_same_bits(run(checkpoint=path, **options), whole)
