@@ -6,12 +6,13 @@ import inspect
 import json
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.core import Literal
 
 from jaxmoea.problems import Benchmark, Problem
 from jaxmoea.problems.python import PythonProblem
@@ -33,8 +34,20 @@ def problem_fingerprint(problem: Problem) -> str:
         return fingerprint(problem._domain, problem._function, problem._n_eq, problem._tolerance)
     # The program holds all that the functions call and close over, in whatever module.
     point = jax.ShapeDtypeStruct((1, problem.n_var), jax.numpy.result_type(float))
-    program = jax.jit(lambda x: problem.evaluate(x, key=jax.random.key(0))).lower(point).as_text()
-    return fingerprint(problem._domain, program)
+    program = jax.jit(lambda x: problem.evaluate(x, key=jax.random.key(0))).trace(point)
+    return fingerprint(problem._domain, program.lower().as_text(), list(_constants(program.jaxpr)))
+
+
+def _constants(jaxpr: Any) -> Iterator[np.ndarray]:
+    """The arrays that a program closes over, at any depth. Newer JAX leaves them out of the program's text."""
+    literals = (part.val for step in jaxpr.eqns for part in step.invars if isinstance(part, Literal))
+    for value in (*getattr(jaxpr, "consts", ()), *literals):
+        is_key = isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+        yield np.asarray(jax.random.key_data(value) if is_key else value)
+    for step in jaxpr.eqns:
+        for inner in jax.tree.leaves(step.params):
+            if hasattr(inner, "eqns"):
+                yield from _constants(inner)
 
 
 class _Hasher:

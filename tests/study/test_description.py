@@ -1,6 +1,7 @@
 import re
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -167,6 +168,24 @@ def test_a_users_problem_is_known_by_its_code_and_data():
         problem(table, params=2.0),
     ]
     assert len({identity(problems=[variant]) for variant in variants}) == len(variants)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda table, x: jax.jit(lambda y: y * (table @ jnp.resize(y, 5000)))(x),
+        lambda table, x: jax.lax.cond(x[0] > 0, lambda: x * (table * x[0]).sum(), lambda: x),
+        lambda table, x: jax.lax.fori_loop(0, 2, lambda _, y: y + (table * y[0]).sum(), x),
+    ],
+    ids=["jit", "cond", "loop"],
+)
+@pytest.mark.parametrize("array", [np.array, jnp.array])
+def test_data_counts_however_deep_it_is_used(use, array):
+    def known_as(last):
+        table, key = array([*range(4999), last]), jax.random.key(1)
+        return identity(problems=[Problem(lambda x: use(table, x) + jax.random.normal(key), [0, 0], 1)])
+
+    assert known_as(1.0) == known_as(1.0) != known_as(2.0)
 
 
 def test_a_python_function_is_known_by_its_code_and_what_it_refers_to():
