@@ -48,6 +48,17 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def is_key(value: Any) -> bool:
+    """Whether `value` is an array of JAX random keys, or the shape of one."""
+    has_jax_dtype = isinstance(value, (jax.Array, jax.ShapeDtypeStruct))
+    return has_jax_dtype and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
+def as_numpy(value: Any) -> np.ndarray:
+    """`value` on the host; a random key, which NumPy has no type for, as its bits."""
+    return np.asarray(jax.random.key_data(value) if is_key(value) else value)
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 run" and "3,000 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import is_traced, real_array, unknown_name, warn, whole_number
+from jaxmoea._checks import is_key, is_traced, real_array, unknown_name, warn, whole_number
 from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.engine.program import Initial
@@ -69,7 +69,7 @@ def checked_seeds(seeds: Any) -> Any:
         return np.arange(
             whole_number("seeds (a count; for one seed, pass [seed])", seeds, 1, _MOST_SEEDS), dtype=np.uint32
         )
-    if isinstance(seeds, jax.Array) and jnp.issubdtype(seeds.dtype, jax.dtypes.prng_key):
+    if is_key(seeds):
         raise TypeError("seeds must be a count, such as 31, or a list of integers; got a JAX random key.")
     array: Any = jnp.asarray(seeds) if is_traced(seeds) else np.asarray(seeds)
     if array.ndim == 0 and array.dtype.kind in "iu":

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmoea._checks import as_numpy, is_key
 from jaxmoea._settings import to_json
 from jaxmoea.engine.arguments import as_array
 from jaxmoea.engine.batch import Batch
@@ -49,7 +50,7 @@ class Checkpoint:
         (meta, arrays), self._stored = self._stored, None
         tree = _nested(arrays)
         shapes, structure = jax.tree.flatten_with_path(batch.blocks[0].new_carry())
-        names = {_name(path): _is_key(shape) for path, shape in shapes}
+        names = {_name(path): is_key(shape) for path, shape in shapes}
         for number, (block, counters) in enumerate(zip(batch.blocks, meta["blocks"], strict=True)):
             block.step, block.evals = counters["step"], counters["evals"]
             block.observed = counters["observed"]
@@ -58,9 +59,9 @@ class Checkpoint:
                     raise self._refusal(f"the algorithm's state differs in {sorted(set(carry) ^ set(names))}")
                 leaves = [
                     jax.random.wrap_key_data(as_array(carry[name]), impl="threefry2x32")
-                    if is_key
+                    if was_key
                     else carry[name]
-                    for name, is_key in names.items()
+                    for name, was_key in names.items()
                 ]
                 block.carry = jax.device_put(jax.tree.unflatten(structure, leaves), block.device)
             block.halted = {
@@ -81,8 +82,7 @@ class Checkpoint:
         }
         for number, block in enumerate(batch.blocks):
             groups[f"carry/{number}"] = {
-                _name(path): jax.random.key_data(leaf) if _is_key(leaf) else leaf
-                for path, leaf in jax.tree.leaves_with_path(block.carry)
+                _name(path): leaf for path, leaf in jax.tree.leaves_with_path(block.carry)
             }
             groups |= {f"halted/{run}": report for run, report in block.halted.items()}
             if records := batch.records[block]:
@@ -92,7 +92,7 @@ class Checkpoint:
         if batch.ledger is not None:
             groups["ledger/all"] = batch.ledger.arrays()
         arrays = {
-            f"{group}/{name}": np.asarray(a) for group, parts in groups.items() for name, a in parts.items()
+            f"{group}/{name}": as_numpy(a) for group, parts in groups.items() for name, a in parts.items()
         }
         counters = [
             {"step": block.step, "evals": block.evals, "observed": block.observed} for block in batch.blocks
@@ -165,10 +165,6 @@ def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
 
 def _digest(arrays: Any) -> str:
     return hashlib.sha256(b"".join(str(a.shape).encode() + a.tobytes() for a in arrays)).hexdigest()
-
-
-def _is_key(array: Any) -> bool:
-    return jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
 
 
 def _name(path: Any) -> str:

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
+from jaxmoea._checks import as_numpy
 from jaxmoea.problems import Benchmark, Problem
 from jaxmoea.problems.python import PythonProblem
 
@@ -41,9 +42,7 @@ def problem_fingerprint(problem: Problem) -> str:
 def _constants(jaxpr: Any) -> Iterator[np.ndarray]:
     """The arrays that a program closes over, at any depth. Newer JAX leaves them out of the program's text."""
     literals = (part.val for step in jaxpr.eqns for part in step.invars if isinstance(part, Literal))
-    for value in (*getattr(jaxpr, "consts", ()), *literals):
-        is_key = isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
-        yield np.asarray(jax.random.key_data(value) if is_key else value)
+    yield from map(as_numpy, (*getattr(jaxpr, "consts", ()), *literals))
     for step in jaxpr.eqns:
         for inner in jax.tree.leaves(step.params):
             if hasattr(inner, "eqns"):
