@@ -1,5 +1,6 @@
 import gc
 import os
+import threading
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -28,6 +29,10 @@ def float64():
 @pytest.fixture
 def compilations():
     """A list that grows by one whenever XLA is asked to compile."""
+    # What an earlier test left compiling in the background would be counted when it ends.
+    for thread in threading.enumerate():
+        if thread.name.startswith(compiler.__name__):
+            thread.join()
     seen = []
 
     def note(event, seconds, **details):

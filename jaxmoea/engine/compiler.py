@@ -54,7 +54,7 @@ def _compile(
     arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
     jitted = jax.jit(functools.partial(function, program), donate_argnums=donate, out_shardings=sharding)
     lowered = jitted.lower(*arguments)
-    pool = ThreadPoolExecutor(1)
+    pool = ThreadPoolExecutor(1, thread_name_prefix=__name__)
     executable = pool.submit(_finish, lowered, _CPU_OPTIONS if device.platform == "cpu" else {})
     pool.shutdown(wait=False)
     return Compiled(executable, lowered.out_info)
