@@ -9,6 +9,7 @@ import os
 import re
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,38 +63,41 @@ def census(name: str, device: Any, inside_jit: bool) -> record.Row:
 
     import jaxmoea as jm
     from bench import ours
-    from jaxmoea.engine.compilation.tracing import Trace
-    from jaxmoea.engine.planning import work_bytes
-    from jaxmoea.engine.program import Clock, Evaluated
-    from jaxmoea.engine.request import Request
+    from jaxmoea.engine.compile.tracing import Trace
+    from jaxmoea.engine.spec.planning import work_bytes
+    from jaxmoea.engine.spec.request import Request
+    from jaxmoea.engine.step.evaluation import evaluated, values_of_one_run
+    from jaxmoea.engine.step.loop import Parts
+    from jaxmoea.engine.step.mapping import over_runs
+    from jaxmoea.engine.step.step import Counters, Step
 
-    algorithm, problem = jm.get_algorithm(name, pop_size=_CASE.pop_size), ours.problem(_CASE)
+    algorithm, problem = jm.get_algorithm(name, pop_size=_CASE.pop_size), ours.benchmark(_CASE)
     request = Request(algorithm, problem, seeds=_RUNS, max_evals=_CASE.max_evals)
-    program, shared, lanes = request.program, request.shared(), request.lanes(np.arange(_RUNS))
-    clock = Clock(np.int32(0), np.int32(0))
+    inputs, counters = (request.step, request.per_run(np.arange(_RUNS))), Counters.of()
 
-    def start(shared: Any, lanes: Any) -> Any:
-        first: Evaluated = request.evaluation.step(
-            shared, lanes, program.first_points(shared, lanes), clock, None
-        )[0]
-        return program.init(shared, lanes, first)
+    def parts(inputs: Any) -> Parts:
+        evaluate = partial(evaluated, partial(values_of_one_run, problem, None), *inputs, (None, None))
+        return Parts(partial(over_runs, Step.ask, *inputs), evaluate, partial(over_runs, Step.tell, *inputs))
 
-    def advance(shared: Any, lanes: Any, carry: Any, clock: Clock, until: Any) -> Any:
-        def evaluate(*arguments: Any) -> Any:
-            return request.evaluation.step(shared, lanes, *arguments)
+    def start(inputs: Any, initial: Any) -> Any:
+        first = parts(inputs).evaluate(counters, over_runs(Step.sample, *inputs, initial))[0]
+        return over_runs(Step.init, *inputs, initial, first)
 
-        return program.advance(evaluate, shared, lanes, carry, clock, None, until)
+    def advance(inputs: Any, *loop: Any) -> Any:
+        return parts(inputs).loop(*loop)
 
     def whole(seeds: Any) -> Any:
         return jm.run_batch(algorithm, problem, seeds=seeds, max_evals=_CASE.max_evals, block_width=_RUNS).f
 
-    carry = jax.eval_shape(start, shared, lanes)
-    children = jax.eval_shape(program.ask, shared, lanes, carry, clock)[0].shape[1]
+    state = jax.eval_shape(start, inputs, request.rounded_initial)
+    children = jax.eval_shape(lambda inputs, *more: parts(inputs).ask(*more), inputs, counters, state)[
+        0
+    ].shape[1]
     if inside_jit:
         sharding = jax.sharding.SingleDeviceSharding(device)
         lowered = jax.jit(whole).lower(jax.ShapeDtypeStruct((_RUNS,), np.uint32, sharding=sharding))
     else:
-        lowered = Trace(advance, (shared, lanes, carry, clock, np.int32(0)), device).traced.lower()
+        lowered = Trace(advance, (inputs, state, counters, np.int32(0)), device).traced.lower()
     with tempfile.TemporaryDirectory() as folder:
         started = _cpu_seconds()
         executable = lowered.compile({"xla_dump_to": folder})

@@ -8,7 +8,7 @@ import moocore
 
 from bench import record
 from jaxmoea.indicators import hypervolume
-from jaxmoea.kernels.lattice import simplex_lattice
+from jaxmoea.kernels.geometry.lattice import simplex_lattice
 from tests.indicators.test_hypervolume import lattice_volume
 
 _DIVISIONS = {8: 4, 10: 3, 15: 2}  # by the number of objectives

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxmoea._version import __version__ as __version__
 from jaxmoea.algorithms import Algorithm, Context, Report, get_algorithm, list_algorithms
-from jaxmoea.engine import Optimizer, Snapshot, Stop, minimize, refine, run_batch
+from jaxmoea.engine import Optimizer, Search, Snapshot, Stop, minimize, refine, run_batch
 from jaxmoea.problems import Benchmark, Problem, get_problem, list_problems
 from jaxmoea.results import Front, Result, load
 from jaxmoea.schema import Binary, Choice, Integer, Permutation, Real, Shares
@@ -13,20 +13,20 @@ from jaxmoea.variation import DE, SBX, PolynomialMutation
 
 if TYPE_CHECKING:
     from jaxmoea import indicators, kernels, plot, study
-    from jaxmoea.algorithms.ada import ADA
-    from jaxmoea.algorithms.adaw import AdaW
-    from jaxmoea.algorithms.astm import ASTM, MOEADSTM
     from jaxmoea.algorithms.auto import Auto
+    from jaxmoea.algorithms.dominance.maoea_scs import MaOEASCS
+    from jaxmoea.algorithms.dominance.nsga2 import NSGA2
     from jaxmoea.algorithms.framework.host import Host
-    from jaxmoea.algorithms.maoea_scs import MaOEASCS
-    from jaxmoea.algorithms.moead import MOEAD
-    from jaxmoea.algorithms.moead_ad import MOEAAD
-    from jaxmoea.algorithms.moead_dra import MOEADDRA
-    from jaxmoea.algorithms.moead_global import EMOEAD, MOEADAGR, MOEADDU
-    from jaxmoea.algorithms.nsga2 import NSGA2
-    from jaxmoea.algorithms.nsga3 import NSGA3
-    from jaxmoea.algorithms.rvea import RVEA
-    from jaxmoea.algorithms.theta_dea import ThetaDEA
+    from jaxmoea.algorithms.moead.adaw import AdaW
+    from jaxmoea.algorithms.moead.astm import ASTM, MOEADSTM
+    from jaxmoea.algorithms.moead.moead import MOEAD
+    from jaxmoea.algorithms.moead.moead_ad import MOEAAD
+    from jaxmoea.algorithms.moead.moead_dra import MOEADDRA
+    from jaxmoea.algorithms.moead.moead_global import EMOEAD, MOEADAGR, MOEADDU
+    from jaxmoea.algorithms.multimodal.ada import ADA
+    from jaxmoea.algorithms.reference.nsga3 import NSGA3
+    from jaxmoea.algorithms.reference.rvea import RVEA
+    from jaxmoea.algorithms.reference.theta_dea import ThetaDEA
 
 __all__ = [
     "ADA",
@@ -61,6 +61,7 @@ __all__ = [
     "Real",
     "Report",
     "Result",
+    "Search",
     "Shares",
     "Snapshot",
     "Stop",
@@ -85,7 +86,7 @@ def __getattr__(name: str) -> Any:
     if name in ("indicators", "kernels", "plot", "study"):
         return importlib.import_module(f"{__name__}.{name}")
     if name in __all__:
-        from jaxmoea.algorithms.framework.registry import built_in_class
+        from jaxmoea.algorithms.catalog import built_in_class
 
         return built_in_class(name)
     raise AttributeError(

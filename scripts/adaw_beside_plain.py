@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxmoea as jm
-from jaxmoea.engine.program import step_keys
-from jaxmoea.kernels import Solutions
-from jaxmoea.kernels.replacement import random_order
+from jaxmoea.engine.step.step import step_keys
+from jaxmoea.kernels import Solutions, random
+from jaxmoea.kernels.decomposition.replacement import random_order
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.variation import Space
 from scripts.reproduction.protocols import adaw as protocol
@@ -28,11 +28,11 @@ def in_step(problem: jm.Benchmark, seed: int) -> tuple[int, np.ndarray, np.ndarr
     """For how many evaluations the two agree; the plain one's population; and the archive that set its last weights."""
     space = Space(problem.lower, problem.upper, problem.n_obj)
     algorithm = SERIAL.resolve(space).with_tables(space)
-    ours = jax.tree.map(jnp.asarray, algorithm)
+    ours, key = jax.tree.map(jnp.asarray, algorithm), jax.random.key_data(random.from_seed(seed))
 
     def context(step: int, purpose: int) -> jm.Context:
         step = jnp.int32(step)
-        return jm.Context(space, step_keys(seed, step)[purpose], step, N + step, jnp.int32(MAX_EVALS))
+        return jm.Context(space, step_keys(key, step)[purpose], step, N + step, jnp.int32(MAX_EVALS))
 
     def evaluated(x: jax.Array) -> Solutions:
         return computed_once(Solutions.of(x, problem.evaluate(computed_once(x))[0]))
@@ -45,7 +45,7 @@ def in_step(problem: jm.Benchmark, seed: int) -> tuple[int, np.ndarray, np.ndarr
         state = ours.tell(state, child, context(step, 1))
         return state, (child.f[0], visits, in_pool, state.population.f)
 
-    first = evaluated(space.sample(step_keys(seed, -1)[0], N))
+    first = evaluated(space.sample(step_keys(key, -1)[0], N))
     state = jax.jit(lambda: ours.init(first, context(0, 1)))()
     paper = plain.AdaW(np.asarray(first.f), algorithm.weights, algorithm.n_neighbours, 2, False)
     archive, generations = paper.archive, -(-MAX_EVALS // N)

@@ -23,7 +23,7 @@ defined in, may change. Those of the first three sections are in `jaxmoea` itsel
 Sets of solutions are arrays of a fixed length with a mask. A *slot* is one row of such an array, filled or not."""
 _PROBLEMS_AND_RUNS = (
     *("Problem", "Real", "Integer", "Choice", "Binary", "Shares", "Permutation", "Benchmark", "get_problem"),
-    *("list_problems", "minimize", "run_batch", "Stop", "Snapshot", "Optimizer", "refine"),
+    *("list_problems", "minimize", "run_batch", "Stop", "Snapshot", "Optimizer", "Search", "refine"),
 )
 _RESULTS = {"Result": jm.Result, "Front": jm.Front, "Solution": Solution, "History": History, "load": jm.load}
 _MODULES = ("indicators", "plot", "study", "kernels")

@@ -4,20 +4,26 @@ import os
 import shutil
 import tempfile
 import threading
+from importlib.metadata import version
+from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The workers and the processes that tests start share one cache of programs, which is not the user's.
 if "XDG_CACHE_HOME" not in os.environ:
     os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="jaxmoea-tests-")
     atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
+# Most tests spend their time compiling, so they get slower machine code that is made sooner. See `optimised`.
+HAS_OLDER_EMITTERS = version("jaxlib").startswith("0.10.")
+os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false" * HAS_OLDER_EMITTERS
 
-import jax
-import pytest
-from hypothesis import settings
+import jax  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
 
-from jaxmoea.engine.compilation import compiler
-from jaxmoea.kernels.xla.devices import compiling_for
-from tests.compiling import QUICK
+from jaxmoea.engine.compile import background, compiler  # noqa: E402
+from jaxmoea.engine.device import tiers  # noqa: E402
+from jaxmoea.kernels.xla.devices import compiling_for  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -26,6 +32,29 @@ gc.set_threshold(100_000)
 # So is writing pytest's deep stack into every operation of a program.
 jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_include_full_tracebacks_in_locations", False)
+# Which tier a test runs in does not depend on the tests before it. See `fuse`.
+tiers._STEPS_AN_OPERATION = float("inf")
+
+FULLY_OPTIMISED = {"xla_backend_optimization_level": 3}
+FULLY_OPTIMISED |= {"xla_cpu_use_fusion_emitters": True} if HAS_OLDER_EMITTERS else {}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="Also run the tests that are marked as long.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
+def mostly_long(values, always, **options):
+    """Parameters of which only those in `always` are tested without `--long`."""
+    assert all(value in values for value in always)
+    return [
+        pytest.param(value, marks=() if value in always else pytest.mark.long, **options) for value in values
+    ]
 
 
 @pytest.fixture(params=["cpu", "gpu", None])
@@ -44,7 +73,7 @@ def float64():
 @pytest.fixture
 def compilations():
     """A list that grows by one whenever XLA is asked to compile."""
-    # What an earlier test left compiling in the background would be counted when it ends.
+    # What an earlier test left compiling in a thread would be counted when it ends.
     for thread in threading.enumerate():
         if thread.name.startswith(compiler.__name__):
             thread.join()
@@ -60,17 +89,49 @@ def compilations():
 
 
 @pytest.fixture(scope="module")
-def quick_compile():
-    """For tests of small runs, which spend their time compiling: slower machine code, made sooner."""
+def lightly_optimised():
+    """For runs that take longer than their compiling."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(compiler, "_CPU_OPTIONS", compiler._CPU_OPTIONS | QUICK)
+        patch.setattr(compiler, "_CPU_OPTIONS", compiler._CPU_OPTIONS | {"xla_backend_optimization_level": 1})
         yield
+
+
+@pytest.fixture(scope="module")
+def optimised():
+    """The machine code that users get."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiler, "_CPU_OPTIONS", compiler._CPU_OPTIONS | FULLY_OPTIMISED)
+        yield
+
+
+@pytest.fixture
+def fuse(monkeypatch):
+    """Has the fused program of a call compiled, and makes that call again, or `then`, with that program alone."""
+
+    def refuse(*_):
+        raise AssertionError("A step was not fused.")
+
+    def fused(call, then=None):
+        with monkeypatch.context() as patch:
+            patch.setattr(tiers, "_STEPS_AN_OPERATION", 0)
+            call()
+            for job in background.jobs.values():
+                assert job.content.result(), "The fused program gave other bits."
+            background.jobs.clear()
+            patch.setattr(tiers.Tiers, "_unfused", refuse)
+            return (then or call)()
+
+    yield fused
+    background.cancel_all()
+    background.jobs.clear()
 
 
 def forget_programs():
     # Each program holds memory maps, of which a process has a limited number.
     compiler.forget()
-    jax.clear_caches()
+    maps = Path("/proc/self/maps")
+    if not maps.exists() or maps.read_text().count("\n") > 25_000:
+        jax.clear_caches()  # seldom, as tracing is slower after it
 
 
 @pytest.fixture(scope="module", autouse=True)

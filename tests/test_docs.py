@@ -24,8 +24,6 @@ STUDY = 'seeds = 2\nmax_evals = 1000\nalgorithms = ["moead"]\nproblems = ["zdt1"
 # The last value of an option counts, so these make a command cheap.
 CHEAPER = {"run": ["--seeds", "1", "--max-evals", "500"], "study": ["--check"]}
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
-
 
 def blocks(page, language):
     """The code of each block, after enough blank lines for a traceback to give the page's line numbers."""

@@ -87,7 +87,6 @@ def check_model_tuning(names):
     assert front.f[:, 1].min() == 2
 
 
-@pytest.mark.usefixtures("quick_compile")
 @pytest.mark.filterwarnings("ignore:.*such points count as failed")
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
 def test_example(name, tmp_path, monkeypatch, capsys):

@@ -1,6 +1,6 @@
-"""The algorithms, a file each. Importing a file registers its names."""
+"""The algorithms: a folder for each family, and a file for each paper."""
 
+from jaxmoea.algorithms.catalog import get_algorithm, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
-from jaxmoea.algorithms.framework.registry import get_algorithm, list_algorithms
 
 __all__ = ["Algorithm", "Context", "Report", "get_algorithm", "list_algorithms"]

@@ -18,7 +18,7 @@ from jaxmoea.cli.pick import pick
 from jaxmoea.cli.run import run
 from jaxmoea.cli.score import score
 from jaxmoea.cli.solve import solve
-from jaxmoea.engine.compilation.cache import Cache, location
+from jaxmoea.engine.compile import cache as kept
 from jaxmoea.problems import list_problems
 from jaxmoea.study.compute.matching import match_stored_runs
 from jaxmoea.study.compute.store import Store
@@ -109,8 +109,7 @@ def list_names() -> None:
 @click.option("--clear", is_flag=True, help="Remove them. They are compiled again when they are needed.")
 def cache(clear: bool) -> None:
     """Show where compiled programs are kept, and how much room they take."""
-    kept = Cache(location())
     if clear:
         kept.clear()
     sizes = [status.st_size for _, status in kept.entries()]
-    click.echo(f"{kept.folder}: {counted(len(sizes), 'file')}, {sum(sizes) / 1e6:,.1f} MB")
+    click.echo(f"{kept.location()}: {counted(len(sizes), 'file')}, {sum(sizes) / 1e6:,.1f} MB")

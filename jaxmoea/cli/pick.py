@@ -10,14 +10,14 @@ import numpy as np
 
 from jaxmoea._checks import counted
 from jaxmoea.cli import options
-from jaxmoea.files import designs, screening
-from jaxmoea.files.columns import objectives_beside
-from jaxmoea.files.conditions import Condition, conditions_in
-from jaxmoea.files.tables import Table
 from jaxmoea.plot.explorer import explore
 from jaxmoea.results import choice
 from jaxmoea.study.compute.store import write_text
 from jaxmoea.study.present.table import csv_text
+from jaxmoea.tables import designs, screening
+from jaxmoea.tables.columns import objectives_beside
+from jaxmoea.tables.conditions import Condition, conditions_in
+from jaxmoea.tables.finder import RawTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,7 +153,7 @@ def _candidates(
     return rows[eligible], {names[index]: maximize for index, maximize in objectives.items()}, total
 
 
-def _objective_columns(table: Table, wanted: list[tuple[str, bool]]) -> dict[int, bool]:
+def _objective_columns(table: RawTable, wanted: list[tuple[str, bool]]) -> dict[int, bool]:
     objectives: dict[int, bool] = {}
     for text, maximize in wanted:
         for name in [text] if table.has(text) else text.split(","):
@@ -185,7 +185,7 @@ def _weights(text: str | None, names: list[str]) -> np.ndarray:
     except ValueError:
         raise ValueError(expected) from None
     if any(equals for _, equals, _ in parts):
-        header, named, weights = Table(names, [], {}, ""), weights, np.ones(len(names))
+        header, named, weights = RawTable(names, [], {}, ""), weights, np.ones(len(names))
         weights[[header.index(name) for name, _, _ in parts]] = named
     if len(weights) != len(names) or not (np.isfinite(weights).all() and weights.min() >= 0 < weights.max()):
         raise ValueError(expected)

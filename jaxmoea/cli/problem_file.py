@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxmoea._checks import real_number, whole_number
-from jaxmoea.files.contents import decode
 from jaxmoea.problems import Problem
 from jaxmoea.problems.command import Command
 from jaxmoea.problems.domain import named_domain
@@ -17,6 +16,7 @@ from jaxmoea.schema.outputs import named
 from jaxmoea.schema.variables import from_table
 from jaxmoea.study.describe.checks import at, known_keys, one_line, true_or_false
 from jaxmoea.study.describe.user_code import UserCode
+from jaxmoea.tables.contents import decode
 
 _TABLES = ("variables", "objectives", "constraints")
 _MODEL = ("command", "model", "jit", "workers", "timeout", "retries", "noisy", "tolerance", "name", "version")

@@ -21,7 +21,7 @@ from jaxmoea.study.present.figures import front_figure
 from jaxmoea.study.present.table import csv_text
 from jaxmoea.study.running import make_writable_folder
 from jaxmoea.study.score import statistics
-from jaxmoea.study.score.yardstick import References
+from jaxmoea.study.score.scorer import References
 
 _COUNT = click.IntRange(min=1)
 
@@ -96,13 +96,13 @@ def _scores(result: Result, references: References, names: tuple[str, ...]) -> d
     scores, notes = {}, []
     click.echo(" " * 5 + "".join(f"{heading:>11}" for heading in ("mean", "std", "best", "worst")))
     for indicator in (Indicator(name, name) for name in names):
-        if yardstick := references.yardstick(indicator):
-            values = scores[indicator.name] = yardstick.measure(result)
+        if scorer := references.scorer(indicator):
+            values = scores[indicator.name] = scorer.measure(result)
             best, worst = values[np.argsort(indicator.loss(values))[[0, -1]]]
             mean, std = statistics.centre_and_spread(values, "mean")
             spread = f"{std:.2g}" if np.isfinite(std) else "-"
             click.echo(f"{indicator.title:<5}{mean:>#11.5g}{spread:>11}{best:>#11.5g}{worst:>#11.5g}")
             direction = "higher" if indicator.kind.higher_is_better else "lower"
-            notes.append(f"{indicator.title} ({direction} is better): {yardstick.describe([result])}")
+            notes.append(f"{indicator.title} ({direction} is better): {scorer.describe([result])}")
     click.echo("\n".join(["", *notes]))
     return scores

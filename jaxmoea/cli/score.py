@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxmoea._checks import counted, whole_number
 from jaxmoea.cli import options
-from jaxmoea.files.fronts import Reading, read_file
-from jaxmoea.files.runs import Runs
 from jaxmoea.problems import Problem
 from jaxmoea.study.describe.plan import KINDS, Case, Indicator
 from jaxmoea.study.describe.problem_entries import make_case
 from jaxmoea.study.describe.user_code import UserCode
-from jaxmoea.study.score.yardstick import References
+from jaxmoea.study.score.scorer import References
+from jaxmoea.tables.fronts import Reading, read_file
+from jaxmoea.tables.runs import Runs
 
 _TARGETS = ("ref", "front", "ideal", "nadir")
 
@@ -64,9 +64,9 @@ def score(
         for name in names
         if name != "igdx"
     ]
-    yardsticks = [one.for_all(found.fronts) for one in map(references.yardstick, indicators) if one]
-    scores = {one.indicator.name: np.array([one.measure(f) for f in found.fronts]) for one in yardsticks}
-    methods = {one.indicator.name: one.describe(found.fronts) for one in yardsticks}
+    scorers = [one.for_all(found.fronts) for one in map(references.scorer, indicators) if one]
+    scores = {one.indicator.name: np.array([one.measure(f) for f in found.fronts]) for one in scorers}
+    methods = {one.indicator.name: one.describe(found.fronts) for one in scorers}
     click.echo((_as_json if as_json else _as_text)(found, scores, methods))
 
 

@@ -1,12 +1,15 @@
-"""The one loop: budget, batching over runs and devices, history, stopping and checkpoints."""
+"""Running algorithms on problems. docs/architecture.md has its layers."""
 
-from jaxmoea.engine.external.optimizer import Optimizer
+from jaxmoea.engine.api.optimizer import Optimizer
+from jaxmoea.engine.api.run import minimize, run_batch
+from jaxmoea.engine.api.search import Search
+from jaxmoea.engine.api.studies import check_run, default_block_width, run_one_of_many
+from jaxmoea.engine.driver.stopping import Snapshot, Stop
 from jaxmoea.engine.refine import refine
-from jaxmoea.engine.run import check_run, default_block_width, minimize, run_batch, run_one_of_many
-from jaxmoea.engine.stopping import Snapshot, Stop
 
 __all__ = [
     "Optimizer",
+    "Search",
     "Snapshot",
     "Stop",
     "check_run",

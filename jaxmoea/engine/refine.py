@@ -1,5 +1,5 @@
 """The path under which `refine` was first documented."""
 
-from jaxmoea.engine.refinement.refine import refine
+from jaxmoea.engine.api.refine import refine
 
 __all__ = ["refine"]

@@ -10,7 +10,7 @@ import numpy as np
 from jaxmoea._checks import is_traced, one_of, warn, whole_number
 from jaxmoea.indicators.exact_volume import interruptible_hypervolume
 from jaxmoea.indicators.sets import corner, objective_sets, width_of
-from jaxmoea.kernels.hypervolume import sampled_hypervolume, union_share
+from jaxmoea.kernels.geometry.hypervolume import sampled_hypervolume, union_share
 from jaxmoea.results import Front, Result
 
 # The most points that moocore measures exactly in about half a second, by number of objectives.

@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels.order import count, run_starts, sorted_by
+from jaxmoea.kernels.solutions import column_pairs, columns, entry
 from jaxmoea.kernels.xla.devices import by_device
-from jaxmoea.kernels.xla.layout import column_pairs, columns, computed_once
+from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.kernels.xla.reductions import row_max
-from jaxmoea.kernels.xla.serial import as_one_kernel, entry
+from jaxmoea.kernels.xla.serial import as_one_kernel
 
 # With more points, the matrix of all pairs outgrows a CPU's cache.
 _MOST_PEELED = 1500
@@ -37,6 +39,7 @@ def dominated_by(f: Array, violation: Array, rivals: Array, rival_violation: Arr
     )
 
 
+@named_in_outlines
 def nondominated(f: Array, violation: Array | None = None) -> Array:
     """Which of the `(n, m)` points nothing dominates. A point with infinite violation never counts."""
     f, violation = _with_violation(f, violation)
@@ -52,6 +55,7 @@ def repeats(f: Array, mask: Array) -> Array:
     return computed_once(count((listed < index[:, None]) & ~differs)) > 0
 
 
+@named_in_outlines
 def nondominated_rank(
     f: Array, violation: Array | None = None, *, enough: Array | int | None = None
 ) -> Array:

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jaxmoea.kernels.xla.devices import by_device
 from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
+from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.kernels.xla.reductions import row_min, row_sum
 
 # Counting the smaller entries takes n² steps in vector code, which beats XLA's sort up to about this length.
@@ -154,6 +155,7 @@ def run_starts(*keys: Array) -> Array:
     return lax.cummax(jnp.where(differs, jnp.arange(len(differs), dtype=jnp.int32), 0))
 
 
+@named_in_outlines
 def best(k: int, *criteria: Array) -> Array:
     """The indices `(k,)` of the `k` lowest by the first of the `(n,)` criteria, then by the next, best first.
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
+from jaxmoea.kernels.xla.outline import named_in_outlines
 
 
 class Solutions(NamedTuple):
@@ -62,6 +63,7 @@ class Solutions(NamedTuple):
         return stored_on_cpu(jax.tree.map(lambda ours, theirs: jnp.concatenate([ours, theirs]), self, other))
 
 
+@named_in_outlines
 def take(rows: Any, indices: Array) -> Any:
     """Index every array of a pytree along its first axis. Indices out of range are clipped."""
     indices = stored_on_cpu(indices)
@@ -89,3 +91,22 @@ def feasibility_first(score: Array, violation: Array) -> Array:
     limit = 2.0 ** (2 * quarter)
     score = jnp.where(score < limit, score, limit)
     return computed_once(jnp.where(score > floor, score, floor))
+
+
+def entry(array: Array, index: Array) -> Array:
+    """`array[index]` for one traced index that is in range, in the form that `as_one_kernel` compiles best."""
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def columns(values: Array) -> list[Array]:
+    """Split `(..., m)` into `m` contiguous arrays, so that loops run along the long axes."""
+    moved = jnp.moveaxis(jnp.asarray(values), -1, 0)
+    if moved.ndim > 2 and moved.shape[-2] == 1 < moved.shape[-1]:
+        # Every row of a matrix reads these. Unless they are stored flat, XLA may leave them strided.
+        return list(stored_on_cpu(moved.ravel()).reshape(moved.shape))
+    return list(stored_on_cpu(moved))
+
+
+def column_pairs(values: Array) -> list[tuple[Array, Array]]:
+    """Each column of `(n, m)` as `(n, 1)` and as `(1, n)`: a row's own value, and every other's."""
+    return list(zip(columns(values[:, None]), columns(values[None]), strict=True))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmoea._checks import real_array, real_number
-from jaxmoea.kernels.outliers import ordinary_rows
+from jaxmoea.kernels.geometry.outliers import ordinary_rows
 from jaxmoea.plot import style
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmoea._checks import counted, one_of
-from jaxmoea.kernels.outliers import robust_range
+from jaxmoea.kernels.geometry.outliers import robust_range
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxmoea._checks import counted, flags, real_array
-from jaxmoea.kernels.outliers import ordinary_rows
+from jaxmoea.kernels.geometry.outliers import ordinary_rows
 from jaxmoea.plot import space, style
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from jaxmoea._checks import unknown_name
-from jaxmoea.files.printed import printed_outputs
 from jaxmoea.problems.python import SetupError
 from jaxmoea.schema import Schema
+from jaxmoea.tables.printed import printed_outputs
 
 _FIELD = re.compile(r"\{(\{[^{}]+\}|[^{}]+)\}")
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")

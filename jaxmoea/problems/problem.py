@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea._checks import explaining_tracer_errors, real_array, real_number
+from jaxmoea.kernels.xla.constants import release_tables
 from jaxmoea.problems.domain import (
     Domain,
     DomainKeywords,
@@ -277,7 +278,8 @@ class Problem:
         alternative = " Or keep the function as it is, and pass it to Problem.from_python."
         try:
             with explaining_tracer_errors(f"the {role} function", alternative), _checking_indices():
-                shape = jax.eval_shape(trace, point, self.params).shape
+                release_tables(traced := jax.make_jaxpr(trace)(point, self.params))
+                shape = traced.out_avals[0].shape
         except Exception as error:
             arguments = ", ".join(["x", *["params"] * (self.params is not None), *["key"] * bool(noisy)])
             error.add_note(
@@ -327,7 +329,9 @@ class TracedModel(Problem):
             self.output_names = tuple(self._values(x, params, jax.random.key(0) if domain.noisy else None)[2])
 
         with explaining_tracer_errors("the model", " Or leave out jit=True."), _checking_indices():
-            jax.eval_shape(trace, jax.ShapeDtypeStruct((self.n_var,), jnp.result_type(float)), params)
+            release_tables(
+                jax.make_jaxpr(trace)(jax.ShapeDtypeStruct((self.n_var,), jnp.result_type(float)), params)
+            )
 
     def outputs(self, x: jax.Array, params: Any) -> list[jax.Array]:
         """The values of `output_names` at the points `(points, n_var)`. The model must not be noisy."""

@@ -85,7 +85,7 @@ class PythonFunction:
         return Reader(self.name, self.domain, self.n_eq, self.tolerance, transposes=transposes)
 
 
-class Outcome(NamedTuple):
+class CallValues(NamedTuple):
     """The values of the points of one call."""
 
     rows: slice  # of the points that were asked for
@@ -94,6 +94,9 @@ class Outcome(NamedTuple):
     seconds: float  # for each point
     failure: str = ""  # why the call gave no values
     outputs: Mapping[str, Any] | None = None
+
+
+Outcome = CallValues  # its released name
 
 
 class _Job(NamedTuple):
@@ -114,7 +117,7 @@ class Evaluator:
 
     def outcomes(
         self, x: np.ndarray, goes_on: Callable[[], bool] = lambda: True
-    ) -> Generator[Outcome, None, None]:
+    ) -> Generator[CallValues, None, None]:
         """The values of `x`, call by call as they end.
 
         `goes_on` is asked between calls and while waiting. Once it says no, and after an error, no call is
@@ -136,7 +139,7 @@ class Evaluator:
                         waiting.appendleft(_Job(rows, retries - 1))
                         continue
                     outcome = self._outcome(ended, x)
-                    if isinstance(outcome, Outcome):
+                    if isinstance(outcome, CallValues):
                         yield outcome
                     else:
                         errors.append(_blame(outcome, self._argument(x, rows), self._python.domain))
@@ -176,7 +179,7 @@ class Evaluator:
     def _argument(self, x: np.ndarray, rows: slice) -> np.ndarray:
         return x[rows if self._python.vectorized else rows.start].copy()
 
-    def _outcome(self, ended: Ended, x: np.ndarray) -> Outcome | Exception:
+    def _outcome(self, ended: Ended, x: np.ndarray) -> CallValues | Exception:
         """The outcome of a call, or the error that ends the run."""
         python, rows, error = self._python, ended.job.rows, ended.error
         n_points = rows.stop - rows.start
@@ -190,7 +193,7 @@ class Evaluator:
             else:
                 if values is not None:
                     self._has_read = True
-                    return Outcome(rows, values[0], values[1], seconds, "", values[2])
+                    return CallValues(rows, values[0], values[1], seconds, "", values[2])
         if error is not None and (is_fatal or isinstance(error, SetupError)):
             return error
         failure = f"returned {ended.returned!r}" if error is None else f"{type(error).__name__}: {error}"
@@ -199,7 +202,7 @@ class Evaluator:
             what = failure if error is None else f"raised {error!r}"
             where = python.domain.shown(self._argument(x, rows))
             warn(f"{python.name} {what} at {where}. Such points count as failed.")
-        return Outcome(rows, *self._reader.values(None, None, n_points), seconds, failure)
+        return CallValues(rows, *self._reader.values(None, None, n_points), seconds, failure)
 
     def _read(self, returned: Any, n_points: int) -> tuple[np.ndarray, np.ndarray, Any] | None:
         """`f`, `g` and further outputs; None if the function gave no values."""

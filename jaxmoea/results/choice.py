@@ -5,7 +5,7 @@ Objectives are measured in units of their range. Points with a huge value, such 
 
 import numpy as np
 
-from jaxmoea.kernels.outliers import ordinary_rows
+from jaxmoea.kernels.geometry.outliers import ordinary_rows
 
 # Enough of the sum of all objectives to settle ties in the worst one.
 _AUGMENTATION = 1e-6

@@ -4,10 +4,10 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from jaxmoea.files.container import read_arrays, write_arrays
 from jaxmoea.results.about import About
 from jaxmoea.results.points import History, Points
 from jaxmoea.schema import Schema
+from jaxmoea.storage.container import read_arrays, write_arrays
 
 _VERSION = 2
 _PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")

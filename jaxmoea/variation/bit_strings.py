@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmoea.kernels import random
 from jaxmoea.kernels.order import count, nearest
-from jaxmoea.kernels.xla import random
 
 _GOLDEN_RATIO = 0.6180339887
 

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
 from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.variation import bit_strings, permutations, shares
 from jaxmoea.variation.operators import Crossover, CrossoverFunction, Mutation, MutationFunction
 from jaxmoea.variation.space import Space, Span
@@ -160,3 +161,6 @@ def _mutate_whole_numbers(key: Array, x: Array, mutated: Array, space: Space) ->
         other = jnp.where(other >= x, other + 1, other)
         whole = jnp.where(space.mask(space.categorical)[None, :] & (step != 0), other, whole)
     return jnp.where(space.mask(space.integer)[None, :], whole, mutated)
+
+
+named_breed = named_in_outlines(breed)  # for operators that are not the user's

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmoea.kernels import random
 from jaxmoea.kernels.order import best, count, nearest, true_indices
 from jaxmoea.kernels.solutions import take
-from jaxmoea.kernels.xla import random
 from jaxmoea.kernels.xla.layout import stored_on_cpu
 
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxmoea._checks import one_of
 from jaxmoea._settings import Settings, choice, number, setting
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
 from jaxmoea.kernels.xla.layout import stored_on_cpu
 
 # With more variables than this, mutation computes only those that change, so many of each child at a time.

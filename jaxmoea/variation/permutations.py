@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
 
 # Up to this length, counting the smaller entries is faster than sorting.
 _LONGEST_COUNTED = 128

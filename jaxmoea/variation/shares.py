@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmoea.kernels import random
 from jaxmoea.kernels.order import nearest
-from jaxmoea.kernels.xla import random
 
 
 def rescaled(x: Any, upper: Any, xp: Any = jnp) -> Any:

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
+from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.variation import bit_strings, permutations, shares
 
 # Up to this many values, a float's random bits favour none by more than 0.05%.
@@ -81,6 +82,7 @@ class Space:
             upper = jnp.where(logs, upper + jnp.log1p(0.5 * jnp.exp(-upper)), upper)
         return lower, upper
 
+    @named_in_outlines
     def snap(self, x: Array) -> Array:
         """Valid points of the space that are near to `x`, `(..., n_var)`. Valid ones stay as they are."""
         if self.permutations:
@@ -114,6 +116,7 @@ class Space:
             logs, jnp.where(step <= 0, lower, jnp.where(step >= jnp.round(last - first), upper, inner)), x
         )
 
+    @named_in_outlines
     def sample(self, key: Array, n: int) -> Array:
         """`(n, n_var)` random points: uniform, but for the densities of bit strings and the spread of shares."""
         u = random.uniform(key, (n, self.n_var))

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.choice import chosen
-from jaxmoea.algorithms.auto.scale import Scale
 from jaxmoea.kernels import Solutions
+from jaxmoea.kernels.geometry.scale import Scale
+from jaxmoea.kernels.survival.subset import chosen
 from scripts.compare_default.published import Job, cells
 from scripts.compare_default.table import SEEDS, Table, fronts
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxmoea as jm
-from jaxmoea.engine.compilation import compiler
+from jaxmoea.engine.compile import compiler
 from jaxmoea.kernels import Solutions, simplex_lattice
 from jaxmoea.variation import Space
 

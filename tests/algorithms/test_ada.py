@@ -8,13 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxmoea as jm
-from jaxmoea.algorithms.ada.coexistence import contest, lodge
+from jaxmoea.kernels.survival.coexistence import contest, lodge
 from jaxmoea.variation import Space
 from tests.algorithms.host_support import LOWER, UPPER, WEIGHTS, Stepper, shown
 from tests.algorithms.reference import ada as reference
 from tests.algorithms.reference import hosts
-
-pytestmark = pytest.mark.usefixtures("quick_compile")
 
 N, STEPS = len(WEIGHTS), 499
 SYMPART = jm.get_problem("sympart1")

@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine.compilation import compiler
-
-pytestmark = pytest.mark.usefixtures("quick_compile")
+from jaxmoea.engine.compile import compiler
 
 SYMPART = jm.get_problem("sympart1")
 POP_SIZE, BUDGET, SEEDS = 12, 1500, 4

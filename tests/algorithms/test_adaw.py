@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.adaw.adaptation import add_promising
-from jaxmoea.kernels import Solutions
-from jaxmoea.kernels.replacement import random_order
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import Solutions, random
+from jaxmoea.kernels.decomposition.adaptation import add_promising
+from jaxmoea.kernels.decomposition.replacement import random_order
 from jaxmoea.variation import Space
 from tests.algorithms.reference import adaw as reference
-from tests.compiling import QUICK
 
 N, M, T, GENERATIONS = 15, 3, 4, 22
 SPACE = Space(np.zeros(1), np.ones(1), M)
@@ -52,8 +50,8 @@ def compiled(normalize, children_per_step):
         evals = N + step * children_per_step
         return jm.Context(SPACE, random.from_seed(step), step, evals, jnp.int32(N * GENERATIONS))
 
-    init = jax.jit(lambda f: on_device.init(f, context(0)), compiler_options=QUICK)
-    tell = jax.jit(lambda state, f, step: on_device.tell(state, f, context(step)), compiler_options=QUICK)
+    init = jax.jit(lambda f: on_device.init(f, context(0)))
+    tell = jax.jit(lambda state, f, step: on_device.tell(state, f, context(step)))
     return algorithm, init, tell
 
 
@@ -140,7 +138,7 @@ def test_a_candidate_joins_only_if_its_rivals_are_worse_in_some_objective(factor
     np.testing.assert_array_equal(jax.jit(lambda f: jax.lax.map(joins, f))(f), max(factors) > 1)
 
 
-def test_the_final_weights_are_each_runs_own_and_point_at_the_front(quick_compile):
+def test_the_final_weights_are_each_runs_own_and_point_at_the_front():
     line = jm.Problem(lambda x: jnp.array([x[0], x[0], 1 - x[0]]) + x[1], [0, 0], [1, 1])
     result = jm.run_batch(jm.AdaW(pop_size=N), line, seeds=2, max_evals=3000, block_width=1)
     weights, f = np.asarray(result.weights), np.asarray(result.f)

@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto import novelty, survival
-from jaxmoea.algorithms.auto.scale import scale_of
+from jaxmoea.algorithms.auto import novelty
 from jaxmoea.kernels import Solutions
+from jaxmoea.kernels.geometry.scale import scale_of
+from jaxmoea.kernels.survival import room as survival
 from jaxmoea.problems.domain import named_domain
 from jaxmoea.schema import Schema
 from tests.algorithms.reference.survival import pruned
 
-pytestmark = [pytest.mark.usefixtures("quick_compile"), pytest.mark.xdist_group("auto")]
+pytestmark = pytest.mark.xdist_group("auto")
 
 
 def three_variables(objectives, lower=0, upper=1, **options):

@@ -8,12 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxmoea as jm
-from jaxmoea.kernels.hyperplane import front_maximum
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
+from jaxmoea.kernels.geometry.hyperplane import front_maximum
 from tests.algorithms.host_support import WEIGHTS, Stepper, shown
 from tests.algorithms.reference import hosts
-
-pytestmark = pytest.mark.usefixtures("quick_compile")
 
 N = len(WEIGHTS)
 KINDS = ("plain", "duplicates", "constant", "singular")

@@ -8,12 +8,10 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.maoea_scs import Stage
-from jaxmoea.kernels import Solutions
-from jaxmoea.kernels.xla import random
+from jaxmoea.algorithms.dominance.maoea_scs import Stage
+from jaxmoea.kernels import Solutions, random
 from jaxmoea.variation import Space
 from tests.algorithms.reference import maoea_scs as reference
-from tests.compiling import QUICK
 
 N, M = 15, 3
 SPACE = Space(np.zeros(1), np.full(1, N), M)
@@ -47,7 +45,7 @@ def compiled(name, version):
     algorithm = jm.get_algorithm(name, pop_size=N, version=version, **operators)
     algorithm = algorithm.resolve(SPACE).with_tables(SPACE)
     on_device = jax.tree.map(jnp.asarray, algorithm)
-    jit = functools.partial(jax.jit, compiler_options=QUICK)
+    jit = jax.jit
     return (
         algorithm,
         jit(lambda first: on_device.init(first, context(0))),
@@ -149,7 +147,7 @@ def test_each_run_of_a_batch_keeps_to_its_own_stage(float64):
         )
 
     diverse, thresholds = np.array([False, False, True, True]), np.array([0.0, 9.0, 0.0, 9.0])
-    after = jax.jit(jax.vmap(tell), compiler_options=QUICK)(diverse, thresholds)
+    after = jax.jit(jax.vmap(tell))(diverse, thresholds)
     np.testing.assert_array_equal(after.stage.diverse, [False, True, False, True])
     converged = reference.converged_survivors(f, algorithm.weights)
     spread = reference.diverse_survivors(f, algorithm.weights, "released")

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.kernels import Solutions
-from jaxmoea.kernels.replacement import random_order
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import Solutions, random
+from jaxmoea.kernels.decomposition.replacement import random_order
 from jaxmoea.variation import Space
 from tests.algorithms.reference import moead as reference
 
@@ -135,5 +134,5 @@ def test_scoring_only_the_neighbours_changes_nothing(float64, monkeypatch, name)
         return state.population.f
 
     dense = population()
-    monkeypatch.setattr("jaxmoea.algorithms.moead._MOST_DENSE", 0)
+    monkeypatch.setattr("jaxmoea.algorithms.moead.moead._MOST_DENSE", 0)
     np.testing.assert_array_equal(population(), dense)

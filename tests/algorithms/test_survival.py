@@ -8,22 +8,22 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms import mo_ring_pso_scd, moead_awa
-from jaxmoea.algorithms.maoea_igd import MaOEAIGDState
-from jaxmoea.algorithms.trimoea_tar import analysis
+from jaxmoea.algorithms.indicator.maoea_igd import MaOEAIGDState
+from jaxmoea.algorithms.moead import moead_awa
+from jaxmoea.algorithms.multimodal import mo_ring_pso_scd
+from jaxmoea.algorithms.multimodal import variable_analysis as analysis
 from jaxmoea.kernels import Solutions, simplex_lattice
-from jaxmoea.kernels.deletion import deletion_turns, two_nearest
+from jaxmoea.kernels.survival.deletion import deletion_turns, two_nearest
 from jaxmoea.kernels.xla.devices import compiling_for
 from jaxmoea.variation import Space
 from tests.algorithms.host_support import WEIGHTS
 from tests.algorithms.reference import survival as plain
-from tests.compiling import QUICK
 
 pytestmark = pytest.mark.usefixtures("float64")
 
 N, SEEDS, BUDGET = len(WEIGHTS), 12, 1000
 SETTINGS = {"rnsga2": {"reference_points": [[0.2, 0.3, 0.9], [0.9, 0.1, 0.4]], "epsilon": 0.1}}
-jit = partial(jax.jit, compiler_options=QUICK)
+jit = jax.jit
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.files.test_fronts import ENCODED, SAVED
+from tests.tables.test_fronts import ENCODED, SAVED
 
 
 def score(jaxmoea, content, options=""):

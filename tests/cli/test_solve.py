@@ -9,10 +9,10 @@ import psutil
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.files.printed import printed_outputs
+from jaxmoea.tables.printed import printed_outputs
 from tests.study.support import start, wait_for
 
-pytestmark = [pytest.mark.usefixtures("quick_compile"), pytest.mark.xdist_group("solve")]
+pytestmark = pytest.mark.xdist_group("solve")
 
 TABLES = """
 [variables]

@@ -3,6 +3,7 @@ import difflib
 
 import pytest
 
+import jaxmoea as jm
 from tests.compatibility.interface import LISTED, lines
 
 
@@ -44,12 +45,13 @@ def still_works(old, new):
     )
 
 
-def test_every_released_name_and_signature_still_works():
+@pytest.mark.parametrize("release", [1, 2])
+def test_every_released_name_and_signature_still_works(release):
     def name(line):
         return " ".join(line.partition("(")[0].split()[:2])
 
     now = {name(line): line for line in lines()}
-    released = LISTED.with_name("released.txt").read_text(encoding="utf-8").splitlines()
+    released = LISTED.with_name(f"released{release}.txt").read_text(encoding="utf-8").splitlines()
     assert not [line for line in released if not still_works(line, now.get(name(line), ""))]
 
 
@@ -57,3 +59,10 @@ def test_every_released_name_and_signature_still_works():
 def test_a_breaking_change_is_seen(new):
     assert still_works("f(a, b=1)", "f(a=0, b=1, *, c=2)")
     assert not still_works("f(a, b=1)", new)
+
+
+def test_every_released_import_works():
+    """Each module's `__all__`, at both releases."""
+    for line in LISTED.with_name("released_imports.txt").read_text().split():
+        exec("from {} import {}".format(*line.split(":")), {})
+    assert callable(jm.engine.refine)

@@ -9,8 +9,6 @@ import pytest
 import jaxmoea as jm
 from tests.compatibility.origin import STORED, STUDY, bowls, own_problems, own_study, run, run_default
 
-pytestmark = pytest.mark.usefixtures("quick_compile")
-
 
 @pytest.fixture
 def stored(tmp_path):

@@ -10,6 +10,7 @@ import numpy as np
 import jaxmoea as jm
 from jaxmoea._settings import setting
 from jaxmoea.kernels import Solutions, crowding_distance, nondominated_rank
+from jaxmoea.kernels.xla.devices import compiling_for
 
 
 class State(NamedTuple):
@@ -100,6 +101,12 @@ class DriftsInBatches(Sound):
         halved_in_batches.def_vmap(lambda size, batched, x: (x / 2, batched[0]))
         children, state = super().ask(state, context)
         return halved_in_batches(children), state
+
+
+class DriftsInUsersJit(Sound):
+    def ask(self, state, context):
+        children, state = super().ask(state, context)
+        return children if compiling_for.value else children / 2, state
 
 
 class KeepsFloat32(Sound):

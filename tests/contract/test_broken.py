@@ -5,15 +5,17 @@ from functools import cache
 
 import pytest
 
-from tests.contract import broken, test_contract, test_optimised
+import jaxmoea as jm
+from tests.conftest import mostly_long
+from tests.contract import broken, test_contract, test_forms, test_optimised
 from tests.contract.family import SOLVABLE
-from tests.contract.trial import Trial
+from tests.contract.trial import REPRESENTATIVES, Trial
 
 pytestmark = [*test_contract.pytestmark, pytest.mark.xdist_group("broken")]
 
 CHECKS = {
     name.removeprefix("test_"): check
-    for name, check in (vars(test_contract) | vars(test_optimised)).items()
+    for name, check in (vars(test_contract) | vars(test_forms) | vars(test_optimised)).items()
     if name.startswith("test_")
 }
 CAUGHT_BY = {
@@ -35,6 +37,8 @@ CAUGHT_BY = {
         broken.SkipsRepair,
     ],
     "every_kind_of_variable": [broken.RandomChildren, broken.MixesUpValues],
+    "a_search_under_jit_vmap_and_scan_is_as_good": [broken.DriftsInUsersJit],
+    "the_fused_program_gives_the_same_bits": [broken.CountsOnTheHost],
     "settings_are_a_value": [broken.GrowsWhenResolved],
     "lowers_for_accelerators": [broken.CountsOnTheHost, broken.MultipliesCoarsely],
 }
@@ -54,13 +58,27 @@ def test_every_check_has_a_broken_algorithm():
     assert CAUGHT_BY.keys() == CHECKS.keys()
 
 
-@pytest.mark.parametrize("check", CHECKS)
+def test_every_family_has_a_representative():
+    def families(names):
+        return sorted(type(jm.get_algorithm(name)).__module__.split(".")[2] for name in names)
+
+    assert families(REPRESENTATIVES) == sorted(set(families(jm.list_algorithms())))
+
+
+@pytest.mark.parametrize(
+    "check", mostly_long(CHECKS, [check for check in CHECKS if f"test_{check}" in vars(test_contract)])
+)
 def test_without_a_fault_it_passes(check, request):
     apply(check, broken.Sound, request)
 
 
 @pytest.mark.parametrize(
-    ("check", "algorithm"), [(c, one) for c, caught in CAUGHT_BY.items() for one in caught]
+    ("check", "algorithm"),
+    [
+        pytest.param(c, one, marks=[pytest.mark.long] * (one is not caught[0]))
+        for c, caught in CAUGHT_BY.items()
+        for one in caught
+    ],
 )
 def test_the_fault_is_found(check, algorithm, request):
     with pytest.raises(AssertionError):

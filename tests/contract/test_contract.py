@@ -1,14 +1,12 @@
-"""What every registered algorithm must do. `pytest tests/contract -k "[nsga2]"` checks one.
+"""What every algorithm must do. `pytest tests/contract --long -k "[nsga2]"` checks one in full.
 
-Nearly all the time goes into compiling, so an algorithm is compiled in few forms, without optimisation, and each
-form serves many checks. `test_optimised.py` repeats checks on the code that users run, and `test_broken.py` shows
-that each check can fail.
+Nearly all the time goes into compiling, so these checks share one program. `test_forms.py` and `test_optimised.py` have
+those that need others, and `test_broken.py` shows that each check can fail.
 """
 
 import dataclasses
-import re
 
-import jax
+import chex
 import numpy as np
 import pytest
 
@@ -18,22 +16,18 @@ from tests.conftest import forget_programs
 from tests.contract import family
 from tests.contract.family import CASES, CATEGORY, FIXED, INTEGER, LOWER, SOLVABLE, UPPER, distance
 from tests.contract.trial import BUDGET, POP_SIZE, SEEDS, Trial, grouped, runs_of
+from tests.engine.support import found
 
 pytestmark = [
-    pytest.mark.usefixtures("quick_compile"),
+    pytest.mark.usefixtures("lightly_optimised"),
     pytest.mark.filterwarnings("ignore:The objectives' ranges"),
 ]
 
 
-@pytest.fixture(scope="module", params=grouped(jm.list_algorithms()))
+@pytest.fixture(scope="module", params=grouped(always=jm.list_algorithms()))
 def trial(request):
     yield Trial(request.param)
     forget_programs()
-
-
-def assert_same_bits(ours, theirs, rows):
-    for part in ("x", "f", "g", "valid", "evals"):
-        np.testing.assert_array_equal(getattr(ours, part), np.asarray(getattr(theirs, part))[rows])
 
 
 def test_shapes_budget_and_bounds(trial):
@@ -114,7 +108,7 @@ def test_an_infeasible_run_says_so_and_offers_its_best(trial):
 
 
 def test_same_seed_same_bits_whatever_runs_beside_it(trial):
-    assert_same_bits(trial.run("plain"), trial.result, runs_of("plain"))
+    chex.assert_trees_all_equal(found(trial.run("plain")), found(trial.result, runs_of("plain")))
     mixed = trial.run("all_nan", "plain", "infeasible", "negative", "few_points", seeds=[2])
     np.testing.assert_array_equal(mixed.x[1], trial.result.x[2])
     assert not np.array_equal(trial.result.x[0], trial.result.x[1])
@@ -128,8 +122,9 @@ def test_resuming_gives_the_same_bits(trial, tmp_path):
     with pytest.raises(RuntimeError, match="power cut") as caught:
         trial.run("constrained", checkpoint=tmp_path / "run", stop=jm.Stop(rule=crash, every=300))
     assert BUDGET // 3 < caught.value.result.evals.max() < BUDGET
-    assert_same_bits(
-        trial.run("constrained", checkpoint=tmp_path / "run"), trial.result, runs_of("constrained")
+    chex.assert_trees_all_equal(
+        found(trial.run("constrained", checkpoint=tmp_path / "run")),
+        found(trial.result, runs_of("constrained")),
     )
 
 
@@ -161,69 +156,6 @@ def test_most_of_the_hypervolume_is_found(trial):
     assert volumes(trial.run("plain", seeds=3 * SEEDS)).mean() > trial.limits.volume
 
 
-def test_one_variable_and_two_members_in_python_and_float64(trial, float64, tmp_path):
-    problem = jm.Problem.from_python(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [-10], [10], n_obj=2)
-    algorithm = trial.algorithm(trial.limits.members)
-    result = jm.run_batch(algorithm, problem, seeds=5, max_evals=401, checkpoint=tmp_path / "state")
-    np.testing.assert_array_equal(result.evals, 401)
-    # A Python function's front is the best of all evaluations, so look at what the algorithm itself has kept.
-    offsets = np.where(result.valid, np.abs(np.asarray(result.x)[..., 0] - 1), np.inf)
-    assert np.median(offsets.min(axis=1)) < 1.2
-    with np.load(tmp_path / "state") as state:
-        types = {state[key].dtype.name for key in state if key.startswith("carry/")}
-    assert "float64" in types
-    assert "float32" not in types
-
-
-LARGE = jm.Problem(lambda x: x[:15] - x[:15].mean() + x[15:].sum(), np.zeros(1000), np.ones(1000))
-
-
-def tie_two(x):
-    return x.at[1].set(x[0])
-
-
-def test_many_variables_and_objectives_with_starting_points_and_repair(trial):
-    algorithm = trial.algorithm(16, repair=tie_two)
-    initial = np.random.default_rng(0).random((3, 1000))
-    initial[:, 1], initial[:, 15:] = initial[:, 0], 0.25  # far better than any random point
-    first, last = (jm.minimize(LARGE, algorithm, max_evals=budget, initial=initial) for budget in (16, 600))
-    assert np.isin(initial[:, 0].astype(np.float32), first.select("all").x).all()
-    assert last.runs["status"][0] == "ok"
-    np.testing.assert_array_equal(last.front().x[:, 1], last.front().x[:, 0])
-    start = first.select("all")
-    sums = np.asarray(start.f)[np.asarray(start.valid)].sum(axis=1)
-    to_beat = sums.min() if trial.limits.keeps_starting_points else np.median(sums)
-    assert last.front().f.sum(axis=1).min() < to_beat
-
-
-def misfit(order, bits, mix, size, count, kind):
-    """Its mean over random designs is about 7, and the best of 2,500 has about 3.7."""
-    wrong = (order != np.arange(6)).sum() / 2 + (bits != (np.arange(12) % 3 == 0)).sum() / 3
-    wrong += 3 * abs(mix - np.array([0.5, 0.3, 0.2, 0])).sum() + abs(count - 6) / 4 + kind
-    return {"cost": wrong + size, "time": wrong + 1 - size, "wrong": wrong}
-
-
-KINDS = {"order": jm.Permutation(6), "bits": jm.Binary(12), "mix": jm.Shares(4, upper=0.6)}
-KINDS |= {
-    "size": jm.Real(1e-3, 1, log=True),
-    "count": jm.Integer(2, 12, step=2),
-    "kind": jm.Choice([1, 0, 0.5]),
-}
-NAMED = jm.Problem.from_model(misfit, KINDS, {"cost": "min", "time": "min"}, jit=True)
-
-
-def test_every_kind_of_variable(trial):
-    result = jm.run_batch(trial.algorithm(), NAMED, seeds=SEEDS, max_evals=BUDGET, block_width=SEEDS)
-    designs = [result.front(run).pick() for run in range(SEEDS)]
-    for design in designs:
-        values = design.variables
-        assert sorted(values["order"]) == list(range(6))
-        assert values["mix"].sum() == pytest.approx(1, abs=1e-5)
-        assert 0 <= values["mix"].min() <= values["mix"].max() <= 0.6 + 1e-6
-        assert design.f[0] == pytest.approx(misfit(**values)["cost"], abs=1e-4)
-    assert np.median([misfit(**design.variables)["wrong"] for design in designs]) < trial.limits.misfit
-
-
 def test_settings_are_a_value(trial):
     algorithm = trial.factory()
     assert algorithm == trial.factory() == from_json(to_json(algorithm))
@@ -234,14 +166,3 @@ def test_settings_are_a_value(trial):
     space = jm.variation.Space(LOWER, UPPER, n_obj=3)
     resolved = to_json(algorithm.resolve(space))
     assert to_json(from_json(resolved).resolve(space)) == resolved
-
-
-def test_lowers_for_accelerators(trial):
-    batch = jax.jit(lambda seeds: trial.run("plain", seeds=seeds).f)
-    try:
-        text = jax.export.export(batch, platforms=("cuda", "tpu"))(np.arange(SEEDS)).mlir_module()
-    except (NotImplementedError, ValueError) as error:  # as for a call back to Python
-        raise AssertionError("It cannot be lowered for an accelerator.") from error
-    assert "stablehlo.while" in text
-    for product in re.findall(r"stablehlo\.(?:dot_general|convolution).*", text):
-        assert "[HIGHEST, HIGHEST]" in product

@@ -10,6 +10,8 @@ from tests.contract.family import CASES, FAMILY, instances
 from tests.contract.limits import LIMITS, SETTINGS, Limits
 
 POP_SIZE, BUDGET, SEEDS = 13, 2500, 5  # odd, no lattice, and no whole number of generations
+# One of each family.
+REPRESENTATIVES = ("auto", "moead", "nsga3", "nsga2", "ibea", "ccmo", "nsga3_ada")
 
 
 class Trial:
@@ -46,6 +48,9 @@ def runs_of(case):
     return range(first, first + SEEDS)
 
 
-def grouped(names):
-    """As parameters that keep an algorithm's tests, which share compiled programs, on one worker."""
-    return [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
+def grouped(always=REPRESENTATIVES):
+    """All algorithms, as parameters that keep one's tests, which share compiled programs, on one worker."""
+    return [
+        pytest.param(name, marks=[pytest.mark.xdist_group(name), *[pytest.mark.long] * (name not in always)])
+        for name in jm.list_algorithms()
+    ]

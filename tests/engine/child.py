@@ -1,6 +1,5 @@
-"""What test_processes.py runs in other processes: `python -m tests.engine.child TASK FOLDER COMPILER_OPTIONS`."""
+"""What test_processes.py runs in other processes: `python -m tests.engine.child TASK FOLDER`."""
 
-import json
 import signal
 import sys
 import threading
@@ -18,8 +17,7 @@ assert jax.config.values == SETTINGS, "importing changed a setting of JAX"
 assert not xla_bridge.backends_are_initialized(), "importing started a backend"
 assert not {"pandas", "matplotlib", "optax", "moocore", "scipy.stats"} & set(sys.modules)
 
-from jaxmoea.engine import block  # noqa: E402
-from jaxmoea.engine.compilation import compiler  # noqa: E402
+from jaxmoea.engine.device import block  # noqa: E402
 from tests.engine.support import python_problem, run, run_one, simulate  # noqa: E402
 
 
@@ -47,13 +45,13 @@ def endless_batch(folder):
 
 
 def on_devices(folder):
-    used, advance = set(), block.Block.advance
+    used, advance = set(), block.DeviceBlock.advance
 
     def noting(self, until):
         advance(self, until)
-        used.update(self.carry.evals.devices())
+        used.update(self.state.evals.devices())
 
-    block.Block.advance = noting
+    block.DeviceBlock.advance = noting
     run(seeds=7, history=100).save(folder / "result")
     assert len(used) == 3
     used.clear()
@@ -62,6 +60,5 @@ def on_devices(folder):
 
 
 if __name__ == "__main__":
-    task, folder, options = sys.argv[1:]
-    compiler._CPU_OPTIONS = json.loads(options)
+    task, folder = sys.argv[1:]
     globals()[task](Path(folder))

@@ -6,7 +6,7 @@ import pytest
 
 import jaxmoea as jm
 
-MARKS = [pytest.mark.usefixtures("quick_compile"), pytest.mark.xdist_group("engine")]
+MARKS = [pytest.mark.xdist_group("engine")]
 
 POP_SIZE = 10
 ALGORITHM = jm.MOEAD(pop_size=POP_SIZE)
@@ -47,11 +47,14 @@ def volume(result):
     return np.asarray(jm.indicators.hypervolume(result, ref=[1.1, 1.1]))
 
 
-def assert_same_bits(ours, theirs):
-    for part in ("x", "f", "g", "valid", "evals", "failures"):
-        np.testing.assert_array_equal(getattr(ours, part), getattr(theirs, part), strict=True)
-    if theirs.history is not None:
-        for part in ("evals", "f", "valid"):
-            np.testing.assert_array_equal(getattr(ours.history, part), getattr(theirs.history, part))
-    if theirs.log is not None:
-        assert ours.log.equals(theirs.log)
+def found(result, runs=slice(None)):
+    """What two results must agree on, as a pytree for chex."""
+    arrays = {
+        part: np.asarray(getattr(result, part))[runs]
+        for part in ("x", "f", "g", "valid", "evals", "failures")
+    }
+    if (history := result.history) is not None:
+        arrays["history"] = history.evals, history.f, history.valid
+    if result.log is not None:
+        arrays["log"] = np.frombuffer(result.log.to_csv().encode(), np.uint8)
+    return arrays

@@ -1,7 +1,6 @@
 """Real processes that are killed, interrupted, or given several devices. Each also checks a clean import."""
 
 import contextlib
-import json
 import os
 import signal
 import subprocess
@@ -9,14 +8,14 @@ import sys
 import time
 from pathlib import Path
 
+import chex
 import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.engine import checkpoint
-from jaxmoea.engine.compilation import compiler
-from jaxmoea.files.container import read_arrays
-from tests.engine.support import MARKS, assert_same_bits, python_problem, run, run_one, simulate
+from jaxmoea.engine.resume import checkpoint
+from jaxmoea.storage.container import read_arrays
+from tests.engine.support import MARKS, found, python_problem, run, run_one, simulate
 
 pytestmark = MARKS
 
@@ -26,7 +25,7 @@ PATIENCE = 300  # seconds, for a busy machine
 @contextlib.contextmanager
 def child(task, folder, **environment):
     python = [sys.executable, "-W", "error::DeprecationWarning"]
-    command = [*python, "-m", "tests.engine.child", task, folder, json.dumps(compiler._CPU_OPTIONS)]
+    command = [*python, "-m", "tests.engine.child", task, folder]
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], env=os.environ | environment) as process:
         try:
             yield process
@@ -54,7 +53,7 @@ def test_a_killed_batch_resumes_on_the_same_bits(tmp_path):
     seen = []
     resumed = run(checkpoint=path, history=100, stop=lambda snapshot: seen.append(snapshot.evals))
     assert 30 < min(seen) < 1000
-    assert_same_bits(resumed, run(history=100))
+    chex.assert_trees_all_equal(found(resumed), found(run(history=100)))
 
 
 def test_a_killed_python_function_loses_only_the_call_under_way(tmp_path):
@@ -86,4 +85,4 @@ def test_ctrl_c_keeps_what_has_been_found(tmp_path, capfd):
 def test_seven_runs_on_three_devices(tmp_path):
     with child("on_devices", tmp_path, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu") as process:
         assert process.wait(PATIENCE) == 0
-    assert_same_bits(jm.load(tmp_path / "result"), run(seeds=7, history=100))
+    chex.assert_trees_all_equal(found(jm.load(tmp_path / "result")), found(run(seeds=7, history=100)))

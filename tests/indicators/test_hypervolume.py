@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from jaxmoea.indicators import hypervolume, hypervolume_method
-from jaxmoea.kernels.lattice import simplex_lattice
+from jaxmoea.kernels.geometry.lattice import simplex_lattice
 from jaxmoea.results import History
 from tests.results import build
 

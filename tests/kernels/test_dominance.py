@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import arrays
 from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 
 from jaxmoea import kernels
-from jaxmoea.kernels.archive import empty_archive, update_archive
-from jaxmoea.kernels.crowding import crowding_distance
+from jaxmoea.kernels.fitness.crowding import crowding_distance
+from jaxmoea.kernels.survival.archive import empty_archive, update_archive
 
 GRID = arrays(np.float32, (24, 3), elements=st.integers(-2, 2), fill=st.nothing())
 rank = jax.jit(kernels.nondominated_rank, static_argnames="enough")

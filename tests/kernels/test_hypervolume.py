@@ -3,7 +3,7 @@ import moocore
 import numpy as np
 import pytest
 
-from jaxmoea.kernels.hypervolume import sampled_hypervolume
+from jaxmoea.kernels.geometry.hypervolume import sampled_hypervolume
 
 estimate = jax.jit(jax.vmap(sampled_hypervolume, (0, 0, None, None, None)), static_argnums=4)
 

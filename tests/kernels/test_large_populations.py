@@ -8,10 +8,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from jaxmoea import kernels
-from jaxmoea.kernels import order
-from jaxmoea.kernels.coverage import coverage, covered_by, credit
-from jaxmoea.kernels.replacement import claim_in_pools, random_order
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import order, random
+from jaxmoea.kernels.decomposition.replacement import claim_in_pools, random_order
+from jaxmoea.kernels.fitness.coverage import coverage, covered_by, credit
 
 N = order.MOST_COUNTED + 55
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymoo.util.ref_dirs import get_reference_directions
 
-from jaxmoea.kernels.lattice import largest_lattice, lattice_size, simplex_lattice, two_layer_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice, lattice_size, simplex_lattice, two_layer_lattice
 
 
 @given(st.integers(2, 6), st.integers(0, 6))

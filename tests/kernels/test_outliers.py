@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxmoea.kernels.outliers import ordinary_rows, robust_range
+from jaxmoea.kernels.geometry.outliers import ordinary_rows, robust_range
 
 RANDOM = np.random.default_rng(0)
 

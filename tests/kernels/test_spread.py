@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from jaxmoea.kernels.spread import farthest_first
+from jaxmoea.kernels.survival.spread import farthest_first
 
 compiled = jax.jit(farthest_first, static_argnums=2)
 

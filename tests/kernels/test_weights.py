@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from jaxmoea import kernels
-from jaxmoea.kernels import weights as module
+from jaxmoea.kernels.decomposition import weights as module
 
 
 def rows(array):

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import jaxmoea as jm
-from jaxmoea.engine.arguments import search_space
-from jaxmoea.kernels.xla import random
+from jaxmoea.engine.spec.arguments import search_space
+from jaxmoea.kernels import random
 
 
 def line(x):

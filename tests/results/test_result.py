@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from jaxmoea.files.container import read_arrays, write_arrays
 from jaxmoea.results import History, load
 from jaxmoea.results.result import STOP_REASONS
+from jaxmoea.storage.container import read_arrays, write_arrays
 from tests.results import build
 
 LINE = [[0, 2], [1, 1], [2, 0]]

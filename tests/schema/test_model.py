@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import jaxmoea as jm
 from jaxmoea.schema import Schema
 
-pytestmark = [pytest.mark.usefixtures("quick_compile"), pytest.mark.xdist_group("model")]
+pytestmark = pytest.mark.xdist_group("model")
 
 DENSITY = {"steel": 7850.0, "<b>titanium": 4430.0}
 VARIABLES = {

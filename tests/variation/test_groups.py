@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxmoea as jm
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
 from jaxmoea.variation import bit_strings, permutations, shares
 
 KEY, RNG = random.from_seed(1), np.random.default_rng(0)

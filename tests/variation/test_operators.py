@@ -7,7 +7,7 @@ from pymoo.operators.mutation.pm import mut_pm
 from scipy import stats
 
 import jaxmoea as jm
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels import random
 from jaxmoea.variation import Space
 from jaxmoea.variation.breeding import breed
 

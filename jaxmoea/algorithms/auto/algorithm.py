@@ -1,4 +1,4 @@
-"""Auto: three populations that are offered every child, and eight moves that compete for the children."""
+"""Auto: three populations that are offered every child, and eight operators that compete for the children."""
 
 import math
 from typing import ClassVar, NamedTuple, Self
@@ -7,20 +7,20 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea._settings import size, table
-from jaxmoea.algorithms.auto import mating, moves, niches, novelty
+from jaxmoea.algorithms.auto import niches, novelty
 from jaxmoea.algorithms.auto.archive import Archive, new_archive, offered
-from jaxmoea.algorithms.auto.choice import chosen
-from jaxmoea.algorithms.auto.credit import Credit, lead_over
-from jaxmoea.algorithms.auto.scale import Scale, scale_of, typical_offset
-from jaxmoea.algorithms.auto.survival import survivors
+from jaxmoea.algorithms.auto.operator_selection import NICHES, OperatorSelection, lead_over
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
-from jaxmoea.algorithms.framework.registry import register
-from jaxmoea.kernels.archive import empty_archive
-from jaxmoea.kernels.lattice import largest_lattice
-from jaxmoea.kernels.normalization import lowest
+from jaxmoea.kernels import random
+from jaxmoea.kernels.geometry.lattice import largest_lattice
+from jaxmoea.kernels.geometry.normalization import lowest
+from jaxmoea.kernels.geometry.scale import Scale, scale_of, typical_offset
 from jaxmoea.kernels.order import count, running_count
 from jaxmoea.kernels.solutions import Solutions, choose, take
-from jaxmoea.kernels.xla import random
+from jaxmoea.kernels.survival.archive import empty_archive
+from jaxmoea.kernels.survival.room import survivors
+from jaxmoea.kernels.survival.subset import chosen
+from jaxmoea.variation import near_mating, portfolio
 from jaxmoea.variation.operators import CrossoverFunction, MutationFunction
 from jaxmoea.variation.space import Space
 
@@ -36,9 +36,9 @@ class AutoState(NamedTuple):
     niches: Solutions  # a slot for each direction
     archive: Archive
     scale: Scale
-    credit: Credit
+    credit: OperatorSelection
     source: Array  # (children,) the population that each child comes from
-    move: Array  # (children,)
+    move: Array  # (children,) the operator that makes each
     memory: Array  # (_MEMORY_SIZE, n_var) a sample of all past survivors
     n_survivors: Array
     typical: Array  # (m,) the first population's usual distance from its best values
@@ -54,7 +54,7 @@ class Auto(Algorithm):
         pop_size: The most points in a result. The populations that search follow from the budget.
         children_per_step: How many points are evaluated at once. By default half the elite, raised to a multiple of
             a Python function's `workers`.
-        crossover: Serves two of the eight moves. With a crossover or mutation function of your own, only those two
+        crossover: Serves two of the eight portfolio. With a crossover or mutation function of your own, only those two
             are used.
         elite_size: Follows from the budget.
         n_first: The number of random points at the start; likewise.
@@ -112,7 +112,7 @@ class Auto(Algorithm):
             niches=niches.updated_niches(vacant, first, scale, self._directions, usual)[0],
             archive=new_archive(first, scale, *self._archive_sizes),
             scale=scale,
-            credit=Credit.none(len(moves.Move)),
+            credit=OperatorSelection.none(len(portfolio.Operator)),
             source=jnp.zeros(n, jnp.int32),
             move=jnp.zeros(n, jnp.int32),
             memory=take(first.x, jnp.arange(_MEMORY_SIZE) % first.size),
@@ -124,23 +124,27 @@ class Auto(Algorithm):
         )
 
     def ask(self, state: AutoState, context: Context) -> tuple[Array, AutoState]:
-        credit_key, mating_key, move_key, novelty_key = random.split(context.key, 4)
+        selection_key, mating_key, operator_key, novelty_key = random.split(context.key, 4)
         space, populations = context.space, (state.elite, state.niches, state.archive.members)
-        source, move = state.credit.draw(
-            credit_key, self.children_per_step, self._supply(state, context), context.progress
+        source, operator = state.credit.draw(
+            selection_key, self.children_per_step, self._supply(state, context), context.progress
         )
-        move = move % 2 if self._has_own_operators else move
-        parents = mating.parents(mating_key, populations, state.scale, source, moves.has_near_mates(move))
+        operator = operator % 2 if self._has_own_operators else operator
+        parents = near_mating.parents(
+            mating_key, populations, state.scale, source, portfolio.has_near_mates(operator), NICHES
+        )
         if self._has_own_operators:
-            x = self.breed(move_key, parents[: self.crossover.n_parents], space)
+            x = self.breed(operator_key, parents[: self.crossover.n_parents], space)
         else:
-            x = moves.children_of(move_key, parents, move, state.memory, space, self.crossover, self.mutation)
+            x = portfolio.children_of(
+                operator_key, parents, operator, state.memory, space, self.crossover, self.mutation
+            )
             # While nothing has worked there is nothing to learn from.
-            x = jnp.where(state.elite.present[0], x, space.sample(move_key, len(x)))
+            x = jnp.where(state.elite.present[0], x, space.sample(operator_key, len(x)))
         x, seen = (
             novelty.made_new(novelty_key, x, state.seen, space) if self.n_remembered else (x, state.seen)
         )
-        return x, state._replace(source=source, move=move, seen=seen)
+        return x, state._replace(source=source, move=operator, seen=seen)
 
     def tell(self, state: AutoState, children: Solutions, context: Context) -> AutoState:
         both, progress, members = children.join(state.elite), context.progress, state.archive.members
@@ -187,7 +191,7 @@ class Auto(Algorithm):
 
     @property
     def _has_own_operators(self) -> bool:
-        """These may keep up a coding that the other moves would break."""
+        """These may keep up a coding that the other operators would break."""
         return isinstance(self.crossover, CrossoverFunction) or isinstance(self.mutation, MutationFunction)
 
     @property
@@ -230,6 +234,3 @@ class Auto(Algorithm):
         is_first = count(survived & (slots[:, None] == slots) & jnp.tri(len(x), k=-1, dtype=bool)) == 0
         memory = state.memory.at[jnp.where(survived & is_first, slots, _MEMORY_SIZE)].set(x, mode="drop")
         return state._replace(memory=memory, n_survivors=number[-1])
-
-
-register("auto", Auto)

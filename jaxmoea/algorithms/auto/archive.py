@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea.algorithms.auto.scale import Scale
-from jaxmoea.algorithms.auto.survival import survivors
-from jaxmoea.kernels.archive import empty_archive
+from jaxmoea.kernels.geometry.scale import Scale
 from jaxmoea.kernels.order import count, running_count
 from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.kernels.survival.archive import empty_archive
+from jaxmoea.kernels.survival.room import survivors
 
 
 class Archive(NamedTuple):

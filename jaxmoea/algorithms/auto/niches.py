@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea.algorithms.auto.scale import Scale, median, scale_of
-from jaxmoea.kernels.association import associate_by_angle
+from jaxmoea.kernels.decomposition.replacement import settle
+from jaxmoea.kernels.geometry.association import associate_by_angle
+from jaxmoea.kernels.geometry.scalarization import pbi
+from jaxmoea.kernels.geometry.scale import Scale, median, scale_of
 from jaxmoea.kernels.order import minimum, rank
-from jaxmoea.kernels.replacement import settle
-from jaxmoea.kernels.scalarization import pbi
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
 
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmoea.algorithms.auto.moves import nudged
+from jaxmoea.kernels import random
 from jaxmoea.kernels.order import count
-from jaxmoea.kernels.xla import random
+from jaxmoea.variation.portfolio import nudged
 from jaxmoea.variation.space import Space
 
 LARGEST_COUNTED = 4**9

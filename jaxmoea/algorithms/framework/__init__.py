@@ -1,1 +1,1 @@
-"""What an algorithm is: the base classes, `Host`, and the registry."""
+"""What an algorithm is: the base classes, and `Host`."""

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxmoea._settings import choice, size, table
 from jaxmoea.algorithms.framework.decomposition import Neighbouring
-from jaxmoea.kernels.allocation import tournament_winners, updated_utility
+from jaxmoea.kernels.decomposition.allocation import tournament_winners, updated_utility
 from jaxmoea.kernels.solutions import Solutions
 from jaxmoea.variation.space import Space
 

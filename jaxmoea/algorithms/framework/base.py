@@ -3,18 +3,21 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from jax import Array
 
 from jaxmoea._settings import Settings, setting, size
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels import random
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.kernels.solutions import Solutions
-from jaxmoea.kernels.xla import random
-from jaxmoea.variation.breeding import breed
+from jaxmoea.variation.breeding import breed, named_breed
 from jaxmoea.variation.mating import parent_rows
 from jaxmoea.variation.operators import (
     SBX,
     Crossover,
+    CrossoverFunction,
     Mutation,
+    MutationFunction,
     PolynomialMutation,
     crossover_setting,
     mutation_setting,
@@ -82,6 +85,8 @@ class Algorithm(Settings):
     withstands_outliers: ClassVar[bool] = False
     # What an accelerator stores for each entry of the largest matrix. It fuses most matrices into their reductions.
     bytes_per_entry: ClassVar[int] = 8
+    # Raise this when the state changes, or what a run finds: checkpoints and studies hold it. See `_migrated`.
+    _revision: ClassVar[int] = 1
     # Population sizes by number of objectives.
     _pop_sizes: ClassVar[Mapping[int, int]] = {2: 100, 3: 91, 5: 210, 8: 156, 10: 275, 15: 135}
 
@@ -121,7 +126,12 @@ class Algorithm(Settings):
 
         There is one child per pair, which takes after the first parent; with `twins`, two.
         """
-        return breed(key, list(parents), space, self.crossover, self.mutation, twins)
+        is_users = isinstance(self.crossover, CrossoverFunction) or isinstance(
+            self.mutation, MutationFunction
+        )
+        return (breed if is_users else named_breed)(
+            key, list(parents), space, self.crossover, self.mutation, twins
+        )
 
     def offspring(
         self,
@@ -187,3 +197,7 @@ class Algorithm(Settings):
     def with_more_slots(self, state: Any) -> Any:
         """The same state with more slots."""
         raise NotImplementedError
+
+    def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
+        """A state that an earlier `revision` stored, as it is now. Its arrays are by path, with a row per run."""
+        return state

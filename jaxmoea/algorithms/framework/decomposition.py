@@ -9,11 +9,11 @@ from jax import Array
 from jaxmoea._checks import real_array
 from jaxmoea._settings import number, setting, size, table
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
-from jaxmoea.kernels.association import projection
-from jaxmoea.kernels.matching import deferred_acceptance
-from jaxmoea.kernels.normalization import highest, lowest, normalize
+from jaxmoea.kernels.decomposition.matching import deferred_acceptance
+from jaxmoea.kernels.decomposition.weights import Neighbourhood, neighbourhood, spread_weights
+from jaxmoea.kernels.geometry.association import projection
+from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.solutions import Solutions
-from jaxmoea.kernels.weights import Neighbourhood, neighbourhood, spread_weights
 from jaxmoea.variation.space import Space
 
 

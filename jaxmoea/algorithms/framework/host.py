@@ -7,8 +7,8 @@ from jax import Array
 
 from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.framework.decomposition import Decomposition
-from jaxmoea.kernels.association import associate_by_distance
-from jaxmoea.kernels.normalization import highest, lowest, normalize
+from jaxmoea.kernels.geometry.association import associate_by_distance
+from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.solutions import Solutions
 
 

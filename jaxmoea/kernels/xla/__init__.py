@@ -1,1 +1,1 @@
-"""What exists only for the compiler's sake: barriers, layout, cheap random numbers and serial loops."""
+"""What exists only for the compiler's sake: barriers, forms by device, and serial loops."""

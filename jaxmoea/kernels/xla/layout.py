@@ -1,4 +1,4 @@
-"""Barriers, and how arrays are laid out, so that XLA emits vector code."""
+"""Barriers, which make XLA store an array."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,20 +26,6 @@ def stored_on_cpu(value: Any) -> Any:
     if compiling_for.value is None:
         return jax.tree.map(_stored_on_cpu.bind, value)
     return lax.optimization_barrier(value) if compiling_for.value == "cpu" else value
-
-
-def columns(values: Array) -> list[Array]:
-    """Split `(..., m)` into `m` contiguous arrays, so that loops run along the long axes."""
-    moved = jnp.moveaxis(jnp.asarray(values), -1, 0)
-    if moved.ndim > 2 and moved.shape[-2] == 1 < moved.shape[-1]:
-        # Every row of a matrix reads these. Unless they are stored flat, XLA may leave them strided.
-        return list(stored_on_cpu(moved.ravel()).reshape(moved.shape))
-    return list(stored_on_cpu(moved))
-
-
-def column_pairs(values: Array) -> list[tuple[Array, Array]]:
-    """Each column of `(n, m)` as `(n, 1)` and as `(1, n)`: a row's own value, and every other's."""
-    return list(zip(columns(values[:, None]), columns(values[None]), strict=True))
 
 
 def through_a_call(*arrays: Array) -> tuple[Array, ...]:

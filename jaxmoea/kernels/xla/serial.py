@@ -1,11 +1,10 @@
 """Long loops of small steps on a CPU."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import jax
-from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -17,7 +16,7 @@ def run_by_run(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The function must take all its arrays as arguments.
     """
-    return partial(by_device, sequential_vmap(function), function)
+    return wraps(function)(lambda *arrays: by_device(sequential_vmap(function), function, *arrays))
 
 
 def as_one_kernel(
@@ -26,19 +25,18 @@ def as_one_kernel(
     """On a CPU, compile `function`, loops and all, into one piece of machine code, which `vmap` calls run by run.
 
     XLA otherwise launches every operation of every pass by itself, which costs more than a short row's work.
-    The function must take all its arrays as arguments, and may not scatter or sort. An XLA that ignores the hint
-    gives the same results, more slowly. Other devices take `accelerator`, or the function as it is.
+    The function must take all its arrays by position and the rest by keyword, and may not scatter or sort. An XLA that
+    ignores the hint gives the same results, more slowly. Other devices take `accelerator`, or the function as it is.
     """
 
-    @sequential_vmap
-    def kernel(*arrays: Any) -> Any:
-        with compiling_for(ONE_KERNEL):
-            results = jax.jit(lambda *arrays: function(*arrays))(*arrays)
-        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    @wraps(function)
+    def call(*arrays: Any, **static: Any) -> Any:
+        @sequential_vmap
+        def kernel(*arrays: Any) -> Any:
+            with compiling_for(ONE_KERNEL):
+                results = jax.jit(lambda *arrays: function(*arrays, **static))(*arrays)
+            return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
 
-    return partial(by_device, kernel, accelerator or function)
+        return by_device(kernel, partial(accelerator or function, **static), *arrays)
 
-
-def entry(array: Array, index: Array) -> Array:
-    """`array[index]` for one traced index that is in range, in the form that `as_one_kernel` compiles best."""
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    return call

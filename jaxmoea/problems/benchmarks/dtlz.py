@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, unit_box, variable_count
 from jaxmoea.problems.benchmarks.sampling import cube_points, onto_pieces, sphere_lattice
 from jaxmoea.problems.benchmarks.shapes import (

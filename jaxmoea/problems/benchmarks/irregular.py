@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea._checks import real_number, whole_number
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.benchmarks.dtlz import collapsed_front, collapsing_sphere, dtlz1, dtlz2, scalable
 from jaxmoea.problems.benchmarks.sampling import along_curve, sphere_lattice

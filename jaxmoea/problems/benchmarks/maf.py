@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea._checks import whole_number
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, variable_count
 from jaxmoea.problems.benchmarks import dtlz, irregular, wfg
 from jaxmoea.problems.benchmarks.dtlz import scalable

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea._checks import whole_number
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, unit_box, variable_count
 from jaxmoea.problems.benchmarks.sampling import cube_points, distinct, onto_pieces, sphere_lattice
 from jaxmoea.problems.benchmarks.shapes import (

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, unit_box, variable_count
 from jaxmoea.problems.benchmarks.sampling import along_broken_curve, along_curve, sphere_lattice
 from jaxmoea.problems.benchmarks.shapes import Array, cos_pi, power, root, simplex, sin_pi, sphere, vector

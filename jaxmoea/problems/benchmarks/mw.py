@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, variable_count
 from jaxmoea.problems.benchmarks.sampling import (
     along_broken_curve,

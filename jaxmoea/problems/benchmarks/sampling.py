@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxmoea.kernels.lattice import largest_lattice
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 
 Curve = Callable[[np.ndarray], Sequence[np.ndarray]]
 Pieces = Sequence[tuple[float, float]]

@@ -16,9 +16,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import engine
 from jaxmoea._origin import where_in_users_code
 from jaxmoea._version import __version__
+from jaxmoea.engine.api import studies as engine
 from jaxmoea.problems import Problem
 from jaxmoea.results import Result
 from jaxmoea.results.result import STOP_REASONS
@@ -67,7 +67,7 @@ def compute_missing(
     with progress_bar(progress, total=work, desc=f"0/{len(jobs)} cells", smoothing=0) as bar:
         for done, (cell, outcome) in enumerate(outcomes, start=1):
             if isinstance(outcome, str):
-                errors[cell.fingerprint] = outcome
+                errors[cell.key] = outcome
             else:
                 store.add(cell, *outcome)
                 computed += len(jobs[cell].seeds)
@@ -75,7 +75,7 @@ def compute_missing(
                 f"{done}/{len(jobs)} cells" + f", {len(errors)} failed" * bool(errors), False
             )
             bar.update(jobs[cell].work)
-    return computed, {cell: errors[cell.fingerprint] for cell in cells if cell.fingerprint in errors}
+    return computed, {cell: errors[cell.key] for cell in cells if cell.key in errors}
 
 
 def compute(job: Job) -> tuple[Result, Record] | str:

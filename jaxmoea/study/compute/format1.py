@@ -18,7 +18,7 @@ import numpy as np
 from jax.extend.core import Literal
 
 from jaxmoea._checks import as_numpy
-from jaxmoea.engine.compilation.tracing import fresh_trace
+from jaxmoea.engine.api.studies import fresh_trace
 from jaxmoea.problems import Benchmark, Problem
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.study.describe.plan import Cell, RunOptions
@@ -27,12 +27,16 @@ _DOMAIN = "categorical integer lower maximize n_con noisy objective_names upper 
 _OPTIONS = "block_width float64 snapshots"
 
 
-def folder_key(cell: Cell, problem_key: str, options: RunOptions) -> str:
+def folder_key(cell: Cell, options: RunOptions) -> str:
     """The end of the name of a cell's folder."""
-    return _hash(cell.algorithm, cell.max_evals, (problem_key, _as_it_was(options, "RunOptions", _OPTIONS)))
+    return _hash(
+        cell.algorithm,
+        cell.max_evals,
+        (_problem_key(cell.case.problem), _as_it_was(options, "RunOptions", _OPTIONS)),
+    )
 
 
-def problem_key(problem: Problem) -> str:
+def _problem_key(problem: Problem) -> str:
     domain = _as_it_was(problem.domain, "Domain", _DOMAIN)
     if isinstance(problem, Benchmark) and problem.rebuild is not None:
         return _hash(problem.name, problem.options, domain)
@@ -68,6 +72,8 @@ def _hash(*values: Any) -> str:
         is_array = isinstance(value, np.ndarray | jax.Array)
         if is_array and (jax.dtypes.issubdtype(value.dtype, np.number) or value.dtype == bool):
             return f"{value.shape} {value.dtype} {hashlib.sha256(np.asarray(value).tobytes()).hexdigest()}"
+        # A mark on one of our kernels is no edit of the code that calls it.
+        value = getattr(value, "unmarked", value) if isinstance(value, FunctionType) else value
         if id(value) not in seen:
             seen[id(value)] = value, "itself"
             parts = [digest(part, depth + 1) for part in _parts(value)] if depth < 40 else []

@@ -1,21 +1,30 @@
 """Finding the stored runs that belong to a study's problems as they are now. docs/formats.md has the rules."""
 
-import functools
 import platform
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxmoea.engine.compilation.environment import is_ours
-from jaxmoea.engine.identity import Verdict, compare_problems, has_other_code, is_same_algorithm
-from jaxmoea.engine.request import Request
-from jaxmoea.engine.witness import Witness, agrees, asked_again, chosen_witness, gives_values
+from jaxmoea._checks import warn
+from jaxmoea.engine.api.studies import identify_algorithm, identity, probe
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.study.compute import format1
-from jaxmoea.study.compute.store import Batch, Store
-from jaxmoea.study.describe.plan import Case, Cell, Plan
+from jaxmoea.study.compute.store import Store, StoredRuns
+from jaxmoea.study.describe.plan import Cell, Plan
+
+
+class _Candidate(NamedTuple):
+    """A folder whose description does not rule out that it holds a cell."""
+
+    is_uncertain: bool  # until stored points have been evaluated again
+    is_incomplete: bool
+    is_edited: bool  # under the same version
+    owner: str | None  # the label under which its problem was stored, if that is known
+    revision: int
+    folder: Path
 
 
 def match_stored_runs(plan: Plan, store: Store, *, only_look: bool = False) -> None:
@@ -25,132 +34,151 @@ def match_stored_runs(plan: Plan, store: Store, *, only_look: bool = False) -> N
         ValueError: A costly function no longer gives its stored values.
     """
     with jax.enable_x64(plan.options.float64):
-        for case in plan.cases:
-            _Matching(plan, store, case, only_look).run()
+        _Matching(plan, store, only_look).run()
 
 
 class _Matching:
-    """The cells of one problem."""
-
-    def __init__(self, plan: Plan, store: Store, case: Case, only_look: bool) -> None:
-        self._plan, self._store, self._case, self._only_look = plan, store, case, only_look
-        self._problem = case.problem
+    def __init__(self, plan: Plan, store: Store, only_look: bool) -> None:
+        self._plan, self._store, self._only_look = plan, store, only_look
+        self._cells = list({cell.key: cell for cell in plan.cells if isinstance(cell, Cell)}.values())
+        self._candidates = {cell: sorted(self._found(cell), key=lambda c: c[:2]) for cell in self._cells}
+        # The problems that have to be evaluated in any case.
+        self._unfinished = {
+            cell.case.problem
+            for cell, found in self._candidates.items()
+            if all(c.is_incomplete for c in found)
+        }
         self._answers: dict[
-            tuple[float, ...], Witness | None
-        ] = {}  # by point, so that each is evaluated once
+            Any, probe.Probe | None
+        ] = {}  # by problem and point, so that each is evaluated once
 
     def run(self) -> None:
-        cells = [cell for cell in self._plan.cells_of(self._case) if isinstance(cell, Cell)]
-        candidates = {cell: list(self._candidates(cell)) for cell in cells}
-        for cell, found in candidates.items():
-            self._store.place(cell, found[0][0] if found else None)
-        evaluates_anyway = any(self._store.missing(cell, self._plan.seeds) for cell in cells)
-        chosen = {cell: self._chosen(cell, found, evaluates_anyway) for cell, found in candidates.items()}
-        for cell, folder in chosen.items():
-            self._store.place(cell, folder)
-            if folder is not None and not self._only_look:
-                self._store.describe(cell, self._witness(folder))
-        known = [*self._answers.values(), *(self._witness(folder) for folder in chosen.values() if folder)]
-        if witness := next(filter(None, known), None):
-            self._store.witnesses[self._case] = witness
+        """A hash of code cannot show that two problems are the same. So a folder is first its label's."""
+        chosen = {cell: self._first(cell, is_own=True) for cell in self._cells}
+        for cell in self._cells:
+            self._candidates[cell] = [
+                found
+                for found in self._candidates[cell]
+                if all(found.folder != c.folder for c in chosen.values() if c)
+            ]
+        claims = {cell: self._first(cell, is_own=False) for cell in self._cells if chosen[cell] is None}
+        for cell, claim in claims.items():
+            rivals = [other for other in claims.values() if claim and other and other.folder == claim.folder]
+            if claim and [other.is_edited <= claim.is_edited for other in rivals].count(True) == 1:
+                chosen[cell] = claim
+        for cell, found in chosen.items():
+            self._store.place(cell, found and found.folder, found and found.revision)
+            if found is not None and (stored := self._probe(cell, found.folder)):
+                self._store.probes.setdefault(cell.case.problem, stored)
+            if found is not None and not self._only_look:
+                self._store.describe(cell, self._probe(cell, found.folder))
+        self._store.probes |= {problem: now for (problem, _), now in self._answers.items() if now}
 
-    def _candidates(self, cell: Cell) -> Iterator[tuple[Path, bool]]:
-        """The folders that may hold a cell, the likeliest first, each with whether that is certain."""
+    def _found(self, cell: Cell) -> Iterator[_Candidate]:
+        """The newest first. Runs of another revision of the algorithm are not added to, so they must be complete."""
+        now = cell.identity["problem"]
         for folder in self._store.folders_like(cell):
             stored = self._store.description(folder)
-            if stored is None:
-                if self._is_of_format_1(cell, folder):
-                    yield folder, "name" in cell.identity["problem"]
-            elif stored["setup"] == cell.setup and is_same_algorithm(
-                stored["algorithm"], cell.identity["algorithm"]
+            if stored is None and self._is_of_format_1(cell, folder):
+                stored = {"setup": cell.setup, "algorithm": {}, "problem": now if "name" in now else {}}
+            if not stored or stored["setup"] != cell.setup:
+                continue
+            verdict = identity.compare_problems(stored["problem"], now)
+            is_edited, owner = identity.has_other_code(stored["problem"], now), stored.get("owner")
+            is_incomplete, revision = (
+                bool(self._store.missing_in(folder, self._plan.seeds)),
+                stored.get("revision", 1),
+            )
+            if (
+                verdict is not identity.Verdict.CHANGED
+                and identity.is_same_algorithm(stored["algorithm"], cell.identity["algorithm"])
+                and not (is_edited and (stored["problem"]["version"] is None or now["version"] is None))
+                and not (is_edited and owner not in (None, cell.owner))
+                and not (is_incomplete and revision != cell.algorithm._revision)
             ):
-                verdict = compare_problems(stored["problem"], cell.identity["problem"])
-                if verdict is Verdict.SAME:
-                    yield folder, True
-                elif verdict is Verdict.UNKNOWN and not has_other_code(
-                    stored["problem"], cell.identity["problem"]
-                ):
-                    yield folder, False
+                yield _Candidate(
+                    verdict is not identity.Verdict.SAME, is_incomplete, is_edited, owner, revision, folder
+                )
 
-    def _chosen(self, cell: Cell, candidates: list[tuple[Path, bool]], evaluates_anyway: bool) -> Path | None:
-        refusal = None
-        for folder, is_certain in sorted(candidates, key=lambda candidate: not candidate[1]):
-            if is_certain or self._problem.domain.noisy:
-                return folder
-            if not isinstance(self._problem, PythonProblem):
-                if self._gives_values(folder):
-                    return folder
-            elif (stored := self._witness(folder)) is not None:
-                if self._only_look or not (stored.is_cheap or evaluates_anyway):
-                    return folder
-                now = self._asked_again(stored)
-                if now is None or agrees(stored, now):
-                    return folder
-                if not stored.is_cheap and self._problem.version is None:
-                    refusal = refusal or self._refusal(folder, stored, now)
+    def _first(self, cell: Cell, *, is_own: bool) -> _Candidate | None:
+        """The first folder that holds the cell, among those with its label or among the others."""
+        problem, refusal = cell.case.problem, None
+        for found in self._candidates[cell]:
+            if is_own != (cell.owner in (None, found.owner)):
+                continue
+            others = (c.folder for other, rest in self._candidates.items() if other is not cell for c in rest)
+            is_doubtful = not is_own and (found.owner is not None or found.folder in others)
+            if not (found.is_uncertain or is_doubtful):
+                return found
+            stored = self._probe(cell, found.folder)
+            is_spared = stored and not (stored.is_cheap or is_doubtful or problem in self._unfinished)
+            if problem.domain.noisy or is_spared or (stored and self._only_look):
+                if (is_doubtful or found.is_edited) and not self._only_look:
+                    warn(
+                        f"{cell.title} takes the runs in {found.folder}, which were stored under another label or "
+                        "before an edit, and cannot be checked. If they are another problem's, give this one a new "
+                        'version="...".'
+                    )
+                return found
+            if not isinstance(problem, PythonProblem):
+                if self._gives_values(cell, found.folder):
+                    return found
+            elif stored is not None:
+                if (problem, tuple(stored.x)) not in self._answers:
+                    self._answers[problem, tuple(stored.x)] = probe.asked_again(problem, stored)
+                now = self._answers[problem, tuple(stored.x)]
+                if not is_doubtful if now is None else probe.agrees(stored, now):
+                    return found
+                if now and not (stored.is_cheap or is_doubtful) and problem.version is None:
+                    refusal = refusal or _refusal(cell, found.folder, stored, now)
         if refusal:
             raise refusal
         return None
 
-    def _asked_again(self, stored: Witness) -> Witness | None:
-        if tuple(stored.x) not in self._answers:
-            self._answers[tuple(stored.x)] = asked_again(self._problem, stored)
-        return self._answers[tuple(stored.x)]
-
-    def _refusal(self, folder: Path, stored: Witness, now: Witness) -> ValueError:
-        return ValueError(
-            f"{self._case.title} now gives {now.values} at x = {stored.x}, where {folder} holds {stored.values}. It "
-            "is costly, so nothing has been computed, and all stored runs are kept. Restore the model and its data; "
-            'or give the problem a version="...", to compute new runs beside the old; or use another folder. If its '
-            "values vary from call to call, pass noisy=True."
-        )
-
-    def _gives_values(self, folder: Path) -> bool:
-        for batch in self._store.batches_in(folder):
-            result = batch.load().select("all")
+    def _gives_values(self, cell: Cell, folder: Path) -> bool:
+        for runs in self._store.runs_in(folder):
+            result = runs.load().select("all")
             x, f, g = (np.asarray(part)[np.asarray(result.valid)] for part in (result.x, result.f, result.g))
-            if not len(x) or not gives_values(self._problem, x, f, g):
+            if not len(x) or not probe.gives_values(cell.case.problem, x, f, g):
                 return False
         return True
 
-    def _witness(self, folder: Path) -> Witness | None:
-        if not isinstance(self._problem, PythonProblem):
+    def _probe(self, cell: Cell, folder: Path) -> probe.Probe | None:
+        if not isinstance(problem := cell.case.problem, PythonProblem):
             return None
         if (stored := self._store.description(folder)) is not None and stored["witness"]:
-            return Witness(**stored["witness"])
-        for batch in self._store.batches_in(folder):
-            log = batch.load()._log or {}
-            if witness := chosen_witness(self._problem, log):
+            return probe.Probe(**stored["witness"])
+        for runs in self._store.runs_in(folder):
+            log = runs.load()._log or {}
+            if found := probe.chosen_probe(problem, log):
                 # Format 1 has only the time of the whole batch.
-                seconds = batch.record.seconds * max(self._problem.python.workers, 1) / len(log["x"])
-                return witness._replace(seconds=seconds) if np.isnan(witness.seconds) else witness
+                seconds = runs.record.seconds * max(problem.python.workers, 1) / len(log["x"])
+                return found._replace(seconds=seconds) if np.isnan(found.seconds) else found
         return None
 
     def _is_of_format_1(self, cell: Cell, folder: Path) -> bool:
-        if folder.name.endswith(format1.folder_key(cell, self._format_1_key, self._plan.options)):
+        if folder.name.endswith(format1.folder_key(cell, self._plan.options)):
             return True
-        batches = self._store.batches_in(folder)
-        return bool(batches) and all(self._has_unknowable_key(cell, batch) for batch in batches)
+        stored = self._store.runs_in(folder)
+        return bool(stored) and all(self._has_unknowable_key(cell, runs) for runs in stored)
 
-    @functools.cached_property
-    def _format_1_key(self) -> str:
-        return format1.problem_key(self._problem)
-
-    def _has_unknowable_key(self, cell: Cell, batch: Batch) -> bool:
-        """Whether a batch of format 1 seems to fit its cell, and an upgrade has changed its folder's key."""
-        problem, record, options = self._problem, batch.record, self._plan.options
+    def _has_unknowable_key(self, cell: Cell, runs: StoredRuns) -> bool:
+        """Whether runs of format 1 seem to fit their cell, and an upgrade has changed their folder's key."""
+        problem, record, options = cell.case.problem, runs.record, self._plan.options
         if isinstance(problem, PythonProblem):
             python = record.versions["python"].split(".")[:2]
-            upgraded = python != list(platform.python_version_tuple()[:2]) or is_ours(problem.python.function)
+            upgraded = python != list(platform.python_version_tuple()[:2]) or identity.is_ours(
+                problem.python.function
+            )
         else:
             upgraded = "name" not in cell.identity["problem"] and record.versions["jax"] != jax.__version__
         if not upgraded:
             return False
-        settings = repr(Request(cell.algorithm, problem, seeds=1, max_evals=cell.max_evals).algorithm)
+        settings = repr(identify_algorithm(cell.algorithm, problem, cell.max_evals)[0])
         wanted = repr(problem), settings, cell.max_evals, "float64" if options.float64 else "float32"
         if (record.problem, record.settings, record.max_evals, record.dtype) != wanted:
             return False
-        result = batch.load()
+        result = runs.load()
         x = np.asarray(result.x)[np.asarray(result.valid)]
         return (
             options.block_width in (None, record.block_width)
@@ -158,3 +186,12 @@ class _Matching:
             and result.maximize == problem.maximize
             and bool(((x >= problem.lower) & (x <= problem.upper)).all())
         )
+
+
+def _refusal(cell: Cell, folder: Path, stored: probe.Probe, now: probe.Probe) -> ValueError:
+    return ValueError(
+        f"{cell.case.title} now gives {now.values} at x = {stored.x}, where {folder} holds {stored.values}. It "
+        "is costly, so nothing has been computed, and all stored runs are kept. Restore the model and its data; "
+        'or give the problem a version="...", to compute new runs beside the old; or use another folder. If its '
+        "values vary from call to call, pass noisy=True."
+    )

@@ -14,11 +14,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxmoea.engine.compilation.fingerprint import fingerprint
-from jaxmoea.engine.witness import Witness, chosen_witness
-from jaxmoea.files.container import replacing
+from jaxmoea.engine.api.studies import code_hash, probe
+from jaxmoea.problems import Problem
 from jaxmoea.results import Result, load
-from jaxmoea.study.describe.plan import Case, Cell
+from jaxmoea.storage.container import replacing
+from jaxmoea.study.describe.plan import Cell
 
 _VERSION = 1
 _DESCRIPTION = "cell.json"
@@ -41,7 +41,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Batch:
+class StoredRuns:
     """Some stored runs of one cell."""
 
     path: Path
@@ -57,25 +57,29 @@ class Store:
     """The folder `cells` of a study's output. `match_stored_runs` tells it where each cell is.
 
     Attributes:
-        witnesses: For each problem in plain Python, the evaluation by which its next call will know it.
+        probes: For each problem in plain Python, the evaluation by which its next call will know it.
     """
 
     def __init__(self, out: Path) -> None:
         self._root = out / "cells"
         self._folders: dict[str, Path] = {}
-        self.witnesses: dict[Case, Witness] = {}
+        self._revisions: dict[str, int] = {}
+        self.probes: dict[Problem, probe.Probe] = {}
 
     def folder(self, cell: Cell) -> Path:
         """Where a cell's runs are. Labels are no part of it, so that renaming one computes nothing."""
-        return self._folders[cell.fingerprint]
+        return self._folders[cell.key]
 
-    def place(self, cell: Cell, folder: Path | None) -> None:
+    def revision(self, cell: Cell) -> int:
+        """That of the algorithm which made a cell's runs."""
+        return self._revisions[cell.key]
+
+    def place(self, cell: Cell, folder: Path | None, revision: int | None) -> None:
         """Keep a cell in `folder` or, with None, in one that holds no runs yet."""
-        name = f"{_readable(cell)}-{cell.fingerprint}"
+        self._revisions[cell.key] = revision or cell.algorithm._revision
+        name = f"{_readable(cell)}-{cell.key}"
         fresh = (self._root / (name + f"-{number}" * (number > 1)) for number in itertools.count(1))
-        self._folders[cell.fingerprint] = folder or next(
-            path for path in fresh if not any(path.glob("seeds-*.json"))
-        )
+        self._folders[cell.key] = folder or next(path for path in fresh if not any(path.glob("seeds-*.json")))
 
     def folders_like(self, cell: Cell) -> list[Path]:
         """The folders with runs of a problem and an algorithm of the same names, the newest runs first."""
@@ -102,20 +106,20 @@ class Store:
             )
             return None
 
-    def describe(self, cell: Cell, witness: Witness | None) -> None:
+    def describe(self, cell: Cell, point: probe.Probe | None) -> None:
         """Note in a cell's folder what its runs are runs of."""
-        content = {"setup": cell.setup, **cell.identity, "witness": witness and witness._asdict()}
+        content = {"setup": cell.setup, **cell.identity, "witness": point and point._asdict()}
+        content |= {"owner": cell.owner, "revision": self.revision(cell)}
         if self.description(self.folder(cell)) != {"version": _VERSION, **content}:
             write_json(self.folder(cell) / _DESCRIPTION, content)
 
-    def batches_in(self, folder: Path) -> list[Batch]:
+    def runs_in(self, folder: Path) -> list[StoredRuns]:
         return [batch for path in sorted(folder.glob("seeds-*.json")) if (batch := _read_batch(path))]
 
-    def batches(self, cell: Cell, seeds: Sequence[int]) -> list[tuple[Batch, list[int]]]:
+    def batches(self, cell: Cell, seeds: Sequence[int]) -> list[tuple[StoredRuns, list[int]]]:
         """The sound batches that hold any of `seeds`, each with the rows to take; no seed comes twice."""
-        stored = self.batches_in(self.folder(cell))
-        finished = {seed for batch in stored for seed in batch.record.seeds if seed not in batch.to_repeat}
-        wanted, found = set(seeds), []
+        stored = self.runs_in(self.folder(cell))
+        finished, wanted, found = _finished(stored), set(seeds), []
         for batch in stored:
             offered = wanted - (finished & set(batch.to_repeat))
             if rows := [row for row, seed in enumerate(batch.record.seeds) if seed in offered]:
@@ -124,15 +128,17 @@ class Store:
         return found
 
     def missing(self, cell: Cell, seeds: Sequence[int]) -> tuple[int, ...]:
-        stored = (batch for batch, _ in self.batches(cell, seeds))
-        finished = {seed for batch in stored for seed in batch.record.seeds if seed not in batch.to_repeat}
+        return self.missing_in(self.folder(cell), seeds)
+
+    def missing_in(self, folder: Path, seeds: Sequence[int]) -> tuple[int, ...]:
+        finished = _finished(self.runs_in(folder))
         return tuple(seed for seed in seeds if seed not in finished)
 
     def add(self, cell: Cell, result: Result, record: Record) -> None:
-        if (log := result._log) is not None and (found := chosen_witness(cell.case.problem, log)):
-            self.witnesses.setdefault(cell.case, found)
-        self.describe(cell, self.witnesses.get(cell.case))
-        name = f"seeds-{min(record.seeds)}-{max(record.seeds)}-{fingerprint(record.seeds)[:6]}"
+        if (log := result._log) is not None and (found := probe.chosen_probe(cell.case.problem, log)):
+            self.probes.setdefault(cell.case.problem, found)
+        self.describe(cell, self.probes.get(cell.case.problem))
+        name = f"seeds-{min(record.seeds)}-{max(record.seeds)}-{code_hash(record.seeds)[:6]}"
         path = self.folder(cell) / f"{name}.npz"
         result.save(path)
         runs = result.runs
@@ -140,19 +146,19 @@ class Store:
         content = {"checksum": _checksum(path), "record": asdict(record), "to_repeat": to_repeat.tolist()}
         write_json(path.with_suffix(".json"), content)
 
-    def scores(self, batch: Batch, method: str) -> Any:
+    def scores(self, batch: StoredRuns, method: str) -> Any:
         """The scores that `keep_scores` stored, or None."""
         try:
             return read_json(self._scores_path(batch, method))["scores"]
         except (OSError, ValueError, KeyError):
             return None
 
-    def keep_scores(self, batch: Batch, method: str, scores: Any) -> None:
-        """Remember scores by the fingerprint of their method: a hypervolume can take longer than its run."""
+    def keep_scores(self, batch: StoredRuns, method: str, scores: Any) -> None:
+        """Remember scores by the hash of their method: a hypervolume can take longer than its run."""
         write_json(self._scores_path(batch, method), {"scores": scores})
 
-    def _scores_path(self, batch: Batch, method: str) -> Path:
-        return batch.path.parent / "scores" / f"{fingerprint(batch.checksum, method)}.json"
+    def _scores_path(self, batch: StoredRuns, method: str) -> Path:
+        return batch.path.parent / "scores" / f"{code_hash(batch.checksum, method)}.json"
 
 
 class NewerFormatError(ValueError):
@@ -183,18 +189,24 @@ def file_stem(text: str) -> str:
     return re.sub(r"[^a-z0-9_-]+", "_", text.lower()).strip("_-")[:60] or "_"
 
 
+def _finished(stored: list[StoredRuns]) -> set[int]:
+    return {seed for runs in stored for seed in runs.record.seeds if seed not in runs.to_repeat}
+
+
 def _readable(cell: Cell) -> str:
     problem = cell.case.problem
     return file_stem(f"{problem.name}-m{problem.n_obj}-{type(cell.algorithm).__name__}")
 
 
-def _read_batch(record_path: Path) -> Batch | None:
+def _read_batch(record_path: Path) -> StoredRuns | None:
     path = record_path.with_suffix(".npz")
     try:
         content = read_json(record_path)
         if _checksum(path) != content["checksum"]:
             raise ValueError("its checksum has changed")
-        return Batch(path, content["checksum"], Record(**content["record"]), content.get("to_repeat", []))
+        return StoredRuns(
+            path, content["checksum"], Record(**content["record"]), content.get("to_repeat", [])
+        )
     except NewerFormatError:
         raise
     except (FileNotFoundError, ValueError, KeyError, TypeError) as error:

@@ -6,14 +6,10 @@ from typing import Any
 
 import jax
 
-from jaxmoea import engine
 from jaxmoea._checks import whole_number
 from jaxmoea._settings import to_json
 from jaxmoea.algorithms import Algorithm, get_algorithm
-from jaxmoea.engine.compilation.fingerprint import fingerprint
-from jaxmoea.engine.identity import algorithm_identity, problem_identity
-from jaxmoea.engine.planning import plan
-from jaxmoea.engine.request import Request
+from jaxmoea.engine.api.studies import code_hash, identify_algorithm, identity, run_batch
 from jaxmoea.problems import Problem
 from jaxmoea.study.describe.checks import at, for_objectives, known_keys, one_line
 from jaxmoea.study.describe.entries import Sizes, entries, name_of, overridden, sizes_in
@@ -26,7 +22,8 @@ def read_columns(
     value: Any, cases: dict[Case, Sizes], indicators: list[Indicator], options: RunOptions, code: UserCode
 ) -> dict[str, list[Any]]:
     """The cells of each entry, by its label."""
-    identities = {case: problem_identity(case.problem) for case in cases}
+    labels = {case.problem: case.label for case in reversed(cases)}
+    identities = {problem: identity.problem_identity(problem) for problem in labels}
     columns: dict[str, list[Any]] = {}
     for key, entry in entries("algorithms", value):
         with at(key):
@@ -36,7 +33,17 @@ def read_columns(
                 continue
             sets = _sets(entry.pop("sets", {}), indicators)
             columns[label] = [
-                _cell(label, entry, case, sizes, sets, identities[case], options, code)
+                _cell(
+                    label,
+                    entry,
+                    case,
+                    sizes,
+                    sets,
+                    identities[case.problem],
+                    labels[case.problem],
+                    options,
+                    code,
+                )
                 for case, sizes in cases.items()
             ]
             _check_sets(columns[label][0])
@@ -72,6 +79,7 @@ def _cell(
     sizes: Sizes,
     sets: dict[str, tuple[str, ...]],
     problem: Mapping[str, Any],
+    first_label: str,
     options: RunOptions,
     code: UserCode,
 ) -> Cell:
@@ -97,13 +105,15 @@ def _cell(
             size["max_evals"] = size["generations"] * algorithm.pop_size
         if "max_evals" not in size:
             raise ValueError("There is no budget. Give max_evals or generations, at the top or in an entry.")
-        request = Request(algorithm, case.problem, seeds=1, max_evals=size["max_evals"])
-        plan(request)
-        setup = fingerprint(
+        known_by = {
+            "problem": problem,
+            "algorithm": identify_algorithm(algorithm, case.problem, size["max_evals"])[1],
+        }
+        setup = code_hash(
             case.problem.name, case.problem.domain.as_data(), to_json(algorithm), size["max_evals"], options
         )
-        identity = {"problem": problem, "algorithm": algorithm_identity(request)}
-        return Cell(label, case, algorithm, size["max_evals"], sets, setup, identity)
+        owner = first_label if "code" in problem else None
+        return Cell(label, case, algorithm, size["max_evals"], sets, setup, known_by, owner)
 
 
 def make_algorithm(source: Any, settings: dict[str, Any], code: UserCode) -> Algorithm:
@@ -125,9 +135,7 @@ def _check_sets(cell: Cell) -> None:
         return
     problem = cell.case.problem
     stand_in = Problem(lambda x: x[:1].repeat(problem.n_obj), problem.lower, problem.upper)
-    result = jax.eval_shape(
-        lambda: engine.run_batch(cell.algorithm, stand_in, seeds=1, max_evals=cell.max_evals)
-    )
+    result = jax.eval_shape(lambda: run_batch(cell.algorithm, stand_in, seeds=1, max_evals=cell.max_evals))
     with at("sets"):
         for name in sorted(names):
             result.select(name)

@@ -10,13 +10,13 @@ from typing import Any
 import jax
 
 from jaxmoea._checks import one_of, real_number, whole_number
-from jaxmoea.files.contents import decode
 from jaxmoea.study.describe.algorithm_entries import read_columns
 from jaxmoea.study.describe.checks import at, known_keys, one_line, point, true_or_false
 from jaxmoea.study.describe.entries import SIZES, entries, name_of
 from jaxmoea.study.describe.plan import KINDS, RUN_COLUMNS, Case, Indicator, Plan, RunOptions, Statistics
 from jaxmoea.study.describe.problem_entries import read_cases
 from jaxmoea.study.describe.user_code import UserCode
+from jaxmoea.tables.contents import decode
 
 _REQUIRED = ("algorithms", "problems", "seeds")
 _KEYS = (*_REQUIRED, *SIZES, "title", "indicators", "statistics", "snapshots", "float64", "block_width")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaxmoea._checks import one_of
-from jaxmoea.files.fronts import Reading, read_file
-from jaxmoea.files.runs import Runs
+from jaxmoea.tables.fronts import Reading, read_file
+from jaxmoea.tables.runs import Runs
 
 SIZES = ("pop_size", "max_evals", "generations")
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxmoea._checks import counted
-from jaxmoea.files.fronts import Reading
-from jaxmoea.files.runs import Runs
 from jaxmoea.study.describe.checks import for_objectives, known_keys
 from jaxmoea.study.describe.entries import filled, runs_in
 from jaxmoea.study.describe.plan import Case, ImportedCell
+from jaxmoea.tables.fronts import Reading
+from jaxmoea.tables.runs import Runs
 
 
 def imported_cells(label: str, entry: dict[str, Any], cases: list[Case], folder: Path) -> list[ImportedCell]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.engine.compilation.fingerprint import fingerprint
+from jaxmoea.engine.api.studies import code_hash
 from jaxmoea.problems import Problem
 
 RUN_COLUMNS = ("algorithm", "problem", "n_obj", "n_var", "seed", "evals", "status")
@@ -110,11 +110,14 @@ class Cell:
     sets: dict[str, tuple[str, ...]]  # indicator label -> the sets of which the best score counts
     setup: str  # a hash of the settings, the budget and the domain, which no upgrade changes
     identity: dict[str, Any]  # of the "problem" and the "algorithm"
+    owner: (
+        str | None
+    )  # the label of a problem that is known only by its code, and so shares no runs with another
 
     @cached_property
-    def fingerprint(self) -> str:
+    def key(self) -> str:
         """A hash of everything but the seed that is known to decide what a run finds."""
-        return fingerprint(self.setup, self.identity)
+        return code_hash(self.setup, self.identity, self.owner)
 
     @property
     def title(self) -> str:

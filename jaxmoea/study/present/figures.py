@@ -27,7 +27,7 @@ _WIDEST_LINEAR_RANGE = 8
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """A figure not yet drawn. `draw` is a partial, so that its fingerprint tells whether it has changed."""
+    """A figure not yet drawn. `draw` is a partial, so that its hash tells whether it has changed."""
 
     kind: str
     caption: str

@@ -95,7 +95,7 @@ class Outcome:
             if isinstance(cell, ImportedCell)
             for note in cell.notes
         ]
-        return list(dict.fromkeys(messages))
+        return list(dict.fromkeys(messages + self._revised()))
 
     def table(self, indicator: str) -> Table:
         """The table of one indicator, named as its column in `runs` is."""
@@ -112,6 +112,20 @@ class Outcome:
         items = "".join(f"<li>{html_text(text)}</li>" for text in troubles)
         tables = "".join(comparison.table()._repr_html_() for comparison in self._comparisons.values())
         return f"<ul>{items}</ul>" * bool(items) + tables
+
+    def _revised(self) -> list[str]:
+        """A sentence for each algorithm whose stored runs are of another revision than the present one."""
+        problems: dict[tuple[str, int, int], list[str]] = {}
+        for cell in self._plan.cells:
+            if isinstance(cell, Cell) and (stored := self._store.revision(cell)) != cell.algorithm._revision:
+                problems.setdefault((cell.label, stored, cell.algorithm._revision), []).append(
+                    cell.case.label
+                )
+        return [
+            f"The runs of {label} on {', '.join(dict.fromkeys(names))} are of revision {stored} of that algorithm, "
+            f"which is now at revision {now}."
+            for (label, stored, now), names in problems.items()
+        ]
 
     @functools.cached_property
     def _comparisons(self) -> dict[str, Comparison]:
@@ -135,6 +149,7 @@ class Outcome:
             for name, names in sets.items()
             if names != ("default",)
         ]
+        notes += self._revised()
         if len(scores) < len(plan.cases):
             notes.append("Problems with no known Pareto set are left out.")
         return Comparison(indicator, scores, methods, plan.algorithms, plan.statistics, tuple(notes), errors)

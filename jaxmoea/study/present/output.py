@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxmoea.engine.compilation.fingerprint import fingerprint
-from jaxmoea.files.container import replacing
+from jaxmoea.engine.api.studies import code_hash
+from jaxmoea.storage.container import replacing
 from jaxmoea.study.compute.execution import library_versions
 from jaxmoea.study.compute.store import file_stem, read_json, write_json
 from jaxmoea.study.describe.plan import ImportedCell
@@ -71,7 +71,7 @@ class _Folder:
     def _picture(self, name: str, figure: figures.Figure) -> _Picture:
         from PIL import Image
 
-        stamp, files = fingerprint(figure.draw, library_versions()), (f"{name}.png", f"{name}.pdf")
+        stamp, files = code_hash(figure.draw, library_versions()), (f"{name}.png", f"{name}.pdf")
         if all(self._earlier.get(file) == stamp and (self._path / file).is_file() for file in files):
             self._written |= dict.fromkeys(files, stamp)
         else:

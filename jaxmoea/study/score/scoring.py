@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.engine.compilation.fingerprint import fingerprint
+from jaxmoea.engine.api.studies import code_hash
 from jaxmoea.results import Result
-from jaxmoea.study.compute.store import Batch, Store
+from jaxmoea.study.compute.store import Store, StoredRuns
 from jaxmoea.study.describe.plan import Case, Cell, ImportedCell, Indicator, Plan
-from jaxmoea.study.score.yardstick import References, Yardstick
+from jaxmoea.study.score.scorer import References, Scorer
 
 
 class Part(NamedTuple):
     """The rows of a stored batch that belong to the study."""
 
-    batch: Batch
+    batch: StoredRuns
     rows: list[int]
     result: Result
 
@@ -53,21 +53,21 @@ def score_case(plan: Plan, case: Case, store: Store) -> ScoredCase:
         cell: parts for cell in cells if isinstance(cell, Cell) and (parts := _parts(cell, plan, store))
     }
     references = References(case, _found(stored, imported))
-    yardsticks = [
-        yardstick.for_all(_measured(stored, imported, indicator))
+    scorers = [
+        scorer.for_all(_measured(stored, imported, indicator))
         for indicator in plan.indicators
-        if (yardstick := references.yardstick(indicator))
+        if (scorer := references.scorer(indicator))
     ]
-    leading = next((yardstick for yardstick in yardsticks if yardstick.indicator.name != "igdx"), None)
+    leading = next((scorer for scorer in scorers if scorer.indicator.name != "igdx"), None)
     scored = [
-        _score_stored(cell, parts, plan.seeds, yardsticks, leading, store) for cell, parts in stored.items()
+        _score_stored(cell, parts, plan.seeds, scorers, leading, store) for cell, parts in stored.items()
     ]
-    scored += [_score_imported(cell, yardsticks, leading) for cell in imported]
+    scored += [_score_imported(cell, scorers, leading) for cell in imported]
     methods = {
-        yardstick.indicator.label: yardstick.describe(_measured(stored, imported, yardstick.indicator))
-        for yardstick in yardsticks
+        scorer.indicator.label: scorer.describe(_measured(stored, imported, scorer.indicator))
+        for scorer in scorers
     }
-    in_decision_space = any(yardstick.indicator.name == "igdx" for yardstick in yardsticks)
+    in_decision_space = any(scorer.indicator.name == "igdx" for scorer in scorers)
     return ScoredCase(
         case,
         sorted(scored, key=lambda cell: plan.algorithms.index(cell.label)),
@@ -107,8 +107,8 @@ def _score_stored(
     cell: Cell,
     parts: list[Part],
     seeds: tuple[int, ...],
-    yardsticks: list[Yardstick],
-    leading: Yardstick | None,
+    scorers: list[Scorer],
+    leading: Scorer | None,
     store: Store,
 ) -> ScoredCell:
     places = [(part.result, row) for part in parts for row in part.rows]
@@ -121,21 +121,21 @@ def _score_stored(
             [np.asarray(values)[part.rows] for values, part in zip(per_batch, parts, strict=True)]
         )[order]
 
-    def measured(yardstick: Yardstick, name: str | None) -> np.ndarray:
-        return joined([_remembered(store, part, yardstick, name) for part in parts])
+    def measured(scorer: Scorer, name: str | None) -> np.ndarray:
+        return joined([_remembered(store, part, scorer, name) for part in parts])
 
     scores, medians, errors = {}, {}, {}
-    for yardstick in yardsticks:
-        indicator, names = yardstick.indicator, cell.sets[yardstick.indicator.label]
-        by_set = np.array([measured(yardstick, name) for name in names])
+    for scorer in scorers:
+        indicator, names = scorer.indicator, cell.sets[scorer.indicator.label]
+        by_set = np.array([measured(scorer, name) for name in names])
         best = indicator.loss(by_set).argmin(axis=0)
         scores[indicator.label] = by_set[best, np.arange(len(seeds))]
         run = indicator.median_run(scores[indicator.label])
         result, row = places[order[run]]
         shown = result.select(names[best[run]])
-        medians[yardstick] = (shown.x if indicator.name == "igdx" else shown.f)[row][shown.feasible[row]]
-        if yardstick.is_estimate:
-            errors[indicator.label] = _remembered_error(store, parts[0].batch, yardstick, medians[yardstick])
+        medians[scorer] = (shown.x if indicator.name == "igdx" else shown.f)[row][shown.feasible[row]]
+        if scorer.is_estimate:
+            errors[indicator.label] = _remembered_error(store, parts[0].batch, scorer, medians[scorer])
     history = parts[0].result.history
     return ScoredCell(
         cell.label,
@@ -147,54 +147,54 @@ def _score_stored(
         },
         scores=scores,
         median_f=medians[leading] if leading else np.empty((0, cell.case.problem.n_obj)),
-        median_x=next((x for yardstick, x in medians.items() if yardstick.indicator.name == "igdx"), None),
+        median_x=next((x for scorer, x in medians.items() if scorer.indicator.name == "igdx"), None),
         curve=(history.evals, measured(_for_history(leading), None)) if leading and history else None,
         errors=errors,
     )
 
 
-def _score_imported(cell: ImportedCell, yardsticks: list[Yardstick], leading: Yardstick | None) -> ScoredCell:
+def _score_imported(cell: ImportedCell, scorers: list[Scorer], leading: Scorer | None) -> ScoredCell:
     scores = {
-        yardstick.indicator.label: np.array([yardstick.measure(front) for front in cell.fronts])
-        for yardstick in yardsticks
-        if yardstick.indicator.name != "igdx"
+        scorer.indicator.label: np.array([scorer.measure(front) for front in cell.fronts])
+        for scorer in scorers
+        if scorer.indicator.name != "igdx"
     }
     run = leading.indicator.median_run(scores[leading.indicator.label]) if leading else 0
     runs = {"seed": list(range(len(cell.fronts))), "evals": None, "status": ["ok"] * len(cell.fronts)}
     errors = {
         one.indicator.label: one.error(cell.fronts[one.indicator.median_run(scores[one.indicator.label])])
-        for one in yardsticks
+        for one in scorers
         if one.is_estimate
     }
     return ScoredCell(cell.label, runs, scores, cell.fronts[run], errors=errors)
 
 
-def _seconds_per_run(batch: Batch) -> np.ndarray:
+def _seconds_per_run(batch: StoredRuns) -> np.ndarray:
     """The runs of a batch are computed side by side, so none has a time of its own."""
     runs = len(batch.record.seeds)
     return np.full(runs, batch.record.seconds / runs)
 
 
-def _for_history(yardstick: Yardstick) -> Yardstick:
+def _for_history(scorer: Scorer) -> Scorer:
     """A history may hold larger sets than those scored, and is only drawn: it is exact only where that is quick."""
-    if not yardstick.indicator.exact:
-        return yardstick
-    return replace(yardstick, indicator=replace(yardstick.indicator, exact=None))
+    if not scorer.indicator.exact:
+        return scorer
+    return replace(scorer, indicator=replace(scorer.indicator, exact=None))
 
 
-def _remembered_error(store: Store, batch: Batch, yardstick: Yardstick, points: np.ndarray) -> float:
-    method = f"{yardstick.fingerprint} error of {fingerprint(points)}"
+def _remembered_error(store: Store, batch: StoredRuns, scorer: Scorer, points: np.ndarray) -> float:
+    method = f"{scorer.method_hash} error of {code_hash(points)}"
     error = store.scores(batch, method)
     if error is None:
-        store.keep_scores(batch, method, error := yardstick.error(points))
+        store.keep_scores(batch, method, error := scorer.error(points))
     return float(error)
 
 
-def _remembered(store: Store, part: Part, yardstick: Yardstick, name: str | None) -> np.ndarray:
+def _remembered(store: Store, part: Part, scorer: Scorer, name: str | None) -> np.ndarray:
     """The scores of a batch's set of that name, or of its history."""
-    method = f"{yardstick.fingerprint} {name}"
+    method = f"{scorer.method_hash} {name}"
     scores = store.scores(part.batch, method)
     if scores is None:
-        scores = yardstick.measure(part.result.history if name is None else part.result.select(name))
+        scores = scorer.measure(part.result.history if name is None else part.result.select(name))
         store.keep_scores(part.batch, method, scores.tolist())
     return np.asarray(scores)

@@ -221,7 +221,7 @@ def knea(f, n, **_):
         ends.append(max((i for i in last if i not in ends), key=lambda i: f[i, k]))
     if len(last) <= m:
         return earlier + last[: n - len(earlier)]
-    order = sorted(last, key=lambda i: points[i] @ np.linalg.solve(points[ends], np.ones(m)))
+    order = sorted(last, key=lambda i: round(points[i] @ np.linalg.solve(points[ends], np.ones(m)), 9))
     knees = cleared(order, lambda i, j: (np.abs(points[i] - points[j]) <= 1).all())[:-1]
     return earlier + sorted(order, key=lambda i: i not in knees)[: n - len(earlier)]
 

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from jaxmoea.problems import get_problem
-from tests.compiling import QUICK
 
 RECORDS = json.loads(Path(__file__).with_name("values.json").read_text())
 
@@ -28,7 +27,7 @@ def _compiled(problem, dtype):
     frames = jax.config.jax_traceback_in_locations_limit
     jax.config.update("jax_traceback_in_locations_limit", 0)  # pytest's deep stacks slow lowering down
     try:
-        return jax.jit(problem.evaluate).lower(np.zeros((_ROWS, problem.n_var), dtype)).compile(QUICK)
+        return jax.jit(problem.evaluate).lower(np.zeros((_ROWS, problem.n_var), dtype)).compile()
     finally:
         jax.config.update("jax_traceback_in_locations_limit", frames)
 

@@ -9,7 +9,7 @@ from pymoo.problems import get_problem as pymoo_problem
 from scipy.cluster.hierarchy import fclusterdata
 from scipy.spatial import KDTree
 
-from jaxmoea.kernels.lattice import simplex_lattice
+from jaxmoea.kernels.geometry.lattice import simplex_lattice
 from jaxmoea.problems import get_problem, list_problems
 from tests.problems.benchmarks.support import RECORDS, box_points, evaluate, largest_lead, problem_of
 

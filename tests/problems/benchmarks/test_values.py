@@ -9,7 +9,6 @@ from pymoo.problems import get_problem as pymoo_problem
 
 from jaxmoea.problems import get_problem, list_problems
 from jaxmoea.problems.benchmarks.shapes import cos_pi, sin_pi
-from tests.compiling import QUICK
 from tests.problems.benchmarks.support import RECORDS, box_points, evaluate, label, problem_of
 
 # These divide by zero on a face or a plane of the box, where their violation is infinite.
@@ -65,10 +64,9 @@ def test_gradients_are_finite_and_match_differences(name):
     rng = np.random.default_rng(2)
     inside = problem.lower + rng.uniform(0.05, 0.95, (4, problem.n_var)) * (problem.upper - problem.lower)
     direction, mixture = rng.normal(size=inside.shape), rng.random(problem.n_obj)
-    gradient = jax.jit(
-        jax.grad(lambda x: (problem.evaluate(x)[0] * mixture).sum()),
-        compiler_options=QUICK,
-    )(np.vstack([inside, box_points(problem, 200)]))
+    gradient = jax.jit(jax.grad(lambda x: (problem.evaluate(x)[0] * mixture).sum()))(
+        np.vstack([inside, box_points(problem, 200)])
+    )
     assert np.isfinite(gradient).all()
     ahead, behind = (evaluate(problem, inside + step * direction)[0] @ mixture for step in (1e-7, -1e-7))
     np.testing.assert_allclose((gradient[:4] * direction).sum(axis=1), (ahead - behind) / 2e-7, rtol=1e-3)
@@ -83,7 +81,7 @@ def test_wfg1_reaches_its_front_in_float32():
 def test_noisy_re91_scatters_about_its_noiseless_values():
     quiet, noisy = get_problem("re91"), get_problem("re91", noisy=True)
     x = np.tile((quiet.lower + quiet.upper) / 2, (4000, 1))
-    f = np.asarray(jax.jit(noisy.evaluate, compiler_options=QUICK)(x, key=jax.random.key(0))[0])
+    f = np.asarray(jax.jit(noisy.evaluate)(x, key=jax.random.key(0))[0])
     np.testing.assert_allclose(
         np.delete(f.mean(axis=0), 2), np.delete(evaluate(quiet, x[:1])[0], 2), rtol=0.01
     )  # the third is often cut off at 0

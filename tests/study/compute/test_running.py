@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
-from jaxmoea import engine, study
+from jaxmoea import study
 from jaxmoea.algorithms import get_algorithm
+from jaxmoea.engine.api import studies as engine
 from jaxmoea.problems import Problem, get_problem
 from jaxmoea.results import load
 from tests.study.support import PBI, SMALL, ZDT1, Guess, rows

@@ -118,7 +118,7 @@ def test_a_file_may_come_from_any_editor_and_its_errors_name_it(tmp_path):
 
 
 def identity(**changes):
-    return read_plan(SMALL | {"algorithms": [PBI]} | changes).cells[0].fingerprint
+    return read_plan(SMALL | {"algorithms": [PBI]} | changes).cells[0].key
 
 
 def test_only_what_changes_a_run_changes_its_cell():

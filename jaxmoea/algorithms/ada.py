@@ -1,0 +1,5 @@
+"""A released import path."""
+
+from jaxmoea.algorithms.multimodal.ada import ADA
+
+__all__ = ["ADA"]

@@ -1,0 +1,5 @@
+"""A released import path."""
+
+from jaxmoea.algorithms.moead.astm import ASTM, MOEADSTM
+
+__all__ = ["ASTM", "MOEADSTM"]

@@ -1,0 +1,1 @@
+"""Algorithms made for hard constraints."""

@@ -1,0 +1,1 @@
+"""Survival by Pareto dominance, and then by a measure of density or convergence."""

@@ -1,0 +1,1 @@
+"""Survival by a quality indicator."""

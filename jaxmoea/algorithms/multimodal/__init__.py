@@ -1,0 +1,1 @@
+"""Algorithms that keep different designs with the same objectives."""

@@ -1,0 +1,1 @@
+"""Generational algorithms that spread their survivors over reference directions."""

@@ -1,5 +1,0 @@
-"""TriMOEA-TA&R, and its analysis of the variables."""
-
-from jaxmoea.algorithms.trimoea_tar.algorithm import TriMOEATAR
-
-__all__ = ["TriMOEATAR"]

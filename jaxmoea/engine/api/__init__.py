@@ -1,0 +1,1 @@
+"""What users call: `run_batch` and `minimize`, `Optimizer`, `Search` and `refine`."""

@@ -1,0 +1,80 @@
+"""The forms in which an `Optimizer` hands out points and takes their values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxmoea._checks import real_array, warn
+from jaxmoea.engine.api.matching import Asked
+from jaxmoea.problems.problem import PythonProblem
+from jaxmoea.schema import Schema
+
+# f, g, why the evaluation failed, and its further outputs.
+Values = tuple[np.ndarray, np.ndarray, str, Mapping[str, Any] | None]
+
+
+class Vectors:
+    """Points and values as arrays with a row for each point."""
+
+    def __init__(self, problem: PythonProblem) -> None:
+        self._problem, self._reader = problem, problem.python.reader()
+        self._widths, self._integer = problem.upper - problem.lower, np.array(problem.domain.integer)
+
+    def hand_out(self, x: np.ndarray) -> Any:
+        """Points `(k, n_var)` as the user gets them."""
+        return x
+
+    def told(self, x: Any) -> np.ndarray:
+        """The user's points as numbers to recognise them by, `(k, n_var)`."""
+        x = np.atleast_2d(real_array("x", x))
+        if x.size:
+            self._problem.domain.check_points(x)
+        return x
+
+    def searched(self, x: Any, told: np.ndarray, row: int) -> np.ndarray:
+        """One of the user's points in the coordinates of the search."""
+        return told[row]
+
+    def asked(self, x: np.ndarray, n_waiting: int) -> Asked:
+        """Points of the search, in the numbers of `told`."""
+        return Asked(x, np.where(self._widths > 0, self._widths, np.abs(x)), n_waiting, self._integer)
+
+    def values(self, f: Any, g: Any, n_points: int) -> list[Values]:
+        """The values of each point."""
+        is_square = isinstance(f, tuple) and len(f) == n_points == self._problem.n_obj
+        if is_square and all(isinstance(part, np.ndarray) for part in f):
+            warn(
+                f"f is a tuple of {n_points} arrays for {n_points} points, and each is taken for one point's "
+                "objectives. If each is one objective, pass np.column_stack(f); if not, np.array(f) says so."
+            )
+        return [(*pair, "", None) for pair in zip(*self._reader.values(f, g, n_points), strict=True)]
+
+
+class Designs:
+    """Points as dicts of named variables, and values as dicts of outputs."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        layout = schema.layout()
+        self._exact = np.isin(np.arange(len(schema.lower)), layout["integer"] + layout["logarithms"])
+
+    def hand_out(self, x: np.ndarray) -> Any:
+        return [self._schema.design(point) for point in x]
+
+    def told(self, x: Any) -> np.ndarray:
+        return self._schema.numbers(x)
+
+    def searched(self, x: Any, told: np.ndarray, row: int) -> np.ndarray:
+        return self._schema.encode(x, "x")[row]
+
+    def asked(self, x: np.ndarray, n_waiting: int) -> Asked:
+        return Asked(*self._schema.in_units(x), n_waiting, self._exact)
+
+    def values(self, f: Any, g: Any, n_points: int) -> list[Values]:
+        if g is not None:
+            raise TypeError(
+                "With named variables, call tell(designs, outputs): the outputs hold the constraints."
+            )
+        rows = self._schema.outputs.read_all(f, n_points)
+        return [(np.array(f), np.array(g), "told None" * (more is None), more) for f, g, more in rows]

@@ -1,0 +1,1 @@
+"""What both loops share: a block of runs, and its compiled programs."""

@@ -1,1 +1,0 @@
-"""From functions to executables: compiler options, identity, and the cache on disk."""

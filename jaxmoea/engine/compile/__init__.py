@@ -1,0 +1,1 @@
+"""From functions to machine code: tracing, hashing, and the cache on disk."""

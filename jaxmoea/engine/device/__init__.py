@@ -1,0 +1,1 @@
+"""The device loop, for problems that JAX can trace."""

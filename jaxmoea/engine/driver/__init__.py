@@ -1,0 +1,1 @@
+"""Taking a batch to its end: the loop, stopping rules, and the result with its diagnostics."""

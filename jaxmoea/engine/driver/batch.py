@@ -1,0 +1,210 @@
+"""`Batch`: the blocks of one request, with the history and the stopping rules that watch them."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea._checks import warn
+from jaxmoea.engine.blocks.block import Arrays, Block
+from jaxmoea.engine.blocks.programs import Programs
+from jaxmoea.engine.device.block import DeviceBlock
+from jaxmoea.engine.driver.assembly import assemble, concatenate
+from jaxmoea.engine.driver.diagnostics import diagnose
+from jaxmoea.engine.driver.stopping import Snapshot, Stop, best_so_far, check_interval, improves
+from jaxmoea.engine.host.block import HostBlock
+from jaxmoea.engine.host.trial_log import TrialLog
+from jaxmoea.engine.resume.checkpoint import Checkpoint
+from jaxmoea.engine.spec.planning import Placement
+from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.step.repair import UNDONE
+from jaxmoea.problems.problem import PythonProblem
+from jaxmoea.problems.python import Evaluator
+from jaxmoea.results.result import STOP_REASONS, History, Result
+
+
+class Batch:
+    """The whole state of a call.
+
+    Attributes:
+        trials: A Python function's evaluations, which all its runs share; None for a JAX problem.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        placement: Placement,
+        stop: Stop,
+        callback: Callable[[Snapshot], Any] | None = None,
+    ) -> None:
+        self.request, self.placement, self.stop, self._callback = request, placement, stop, callback
+        problem, blocks = request.problem, request.blocks(placement.width)
+        programs = [Programs(request, placement, device) for device in placement.devices[: len(blocks)]]
+        placed = [(programs[number % len(programs)], runs) for number, runs in enumerate(blocks)]
+        self.trials, self.evaluator = None, None
+        if isinstance(problem, PythonProblem):
+            self.trials, self.evaluator = TrialLog(request), Evaluator(problem.python)
+            self.blocks: list[Block] = [HostBlock(*each, self.trials, self.evaluator) for each in placed]
+        else:
+            self.blocks = [DeviceBlock(*each) for each in placed]
+        self._check_every = check_interval(stop, request.algorithm.pop_size)
+        self._call_every = None if callback is None else request.algorithm.pop_size
+
+    def prepare(self) -> list[Future[Any]]:
+        """Start compiling for each device."""
+        waiting = {block.device: block for block in self.blocks if not block.finished}
+        return [part for block in waiting.values() for part in block.prepare()]
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Go on from what the file holds, if the problem is still the same."""
+        if not checkpoint.restore(self.blocks, self.trials):
+            return
+        if isinstance(problem := self.request.problem, PythonProblem) and (trials := self.trials):
+            has_ended = problem.python.gives_up_after is not None or all(
+                block.finished for block in self.blocks
+            )
+            if trials.last_good is None and has_ended:
+                # Nothing has ever worked, so there is nothing to lose, and the fault may have been mended.
+                for block in self.blocks:
+                    block.stopped, block.best_so_far = {}, {}
+                self.take_back_failures()
+        self._release()
+        checkpoint.check_problem(self.blocks, self.trials)
+
+    def next_mark(self, block: Block) -> int:
+        """The number of evaluations at which `block` must next be looked at."""
+        intervals = [every for every in self._intervals if every]
+        return min([self.request.max_evals, *((block.evals // every + 1) * every for every in intervals)])
+
+    def observe(self, block: Block, seconds: float) -> None:
+        """Record history, call back and apply the stopping rules, if the block has started or passed a mark."""
+        if block.state is None:
+            return
+        records, checks, calls = (
+            every and (block.observed is None or block.evals // every > block.observed // every)
+            for every in self._intervals
+        )
+        checks = checks and not block.finished
+        calls = calls or (self._callback and block.finished and block.observed != block.evals)
+        report = self._report(block) if records or checks or calls else {}
+        for row, run in enumerate(block.runs if calls else ()):
+            if self._callback is not None and run not in block.stopped:
+                self._callback(_snapshot(run, report, row, seconds))
+        for row, run in enumerate(block.runs if checks else ()):
+            own = {name: array[row : row + 1] for name, array in report.items()}
+            if run not in block.stopped and (reason := self._reason_to_stop(block, run, own, seconds)):
+                block.stopped[run] = own | {"stopped_by": np.array([STOP_REASONS.index(reason)], np.int32)}
+        # Last, so that a check that the user's rule broke off is made again on resuming.
+        if records:
+            block.history.append(_record(report, block.evals))
+        block.observed = block.evals
+
+    def take_back_failures(self) -> None:
+        """Go back to before the latest streak of failures, so that its part of the budget can be spent again."""
+        assert self.trials is not None
+        self.trials.withdraw_streak()
+        for block in self.blocks:
+            assert isinstance(block, HostBlock)
+            block.rewind(self.trials.n_rows)
+            while block.catch_up():
+                pass
+            block.observed = None if block.state is None else block.evals
+            block.history = [record for record in block.history if record["evals"] <= block.evals]
+
+    def result(self, reason: str) -> Result:
+        """What has been found. `reason` is why the runs that are not finished have stopped."""
+        reports, histories = [], []
+        for block in self.blocks:
+            if block.state is None and self.trials is None:
+                block.advance(0)
+            reports.append(self._report(block, "budget" if block.finished else reason))
+            if self.request.history:
+                earlier = [record for record in block.history if record["evals"] < block.evals]
+                histories.append([*earlier, _record(reports[-1], block.evals)])
+        report = concatenate(reports)
+        log = None if self.trials is None else self.trials.log()
+        diagnose(self.request, report, log)
+        if any(block.counters.repair_undone for block in self.blocks):
+            warn(UNDONE)
+        history = self._history(histories) if histories else None
+        if log is None:
+            # The results of several accelerators, and a long history, need not fit on one of them.
+            put: Any = jax.device_put if self.placement.devices[0].platform == "cpu" else _in_main_memory
+            report, history = put(report), put(history)
+        return assemble(self.request, report, self.placement.width, history, log)
+
+    def _release(self) -> None:
+        """After resuming, let the runs go on that were stopped by a rule that no longer stops them."""
+        for block in self.blocks:
+            before = block.stopped
+            block.stopped = {
+                run: held for run, held in before.items() if self._reason_to_stop(block, run, held, 0.0)
+            }
+            left_behind = (
+                before[run]["evals"][0] < block.evals for run in before.keys() - block.stopped.keys()
+            )
+            if isinstance(block, HostBlock) and any(left_behind):
+                # Nothing was evaluated for a stopped run, so the block starts again, on the logged values.
+                block.rewind()
+                block.observed, block.history = None, []
+                block.best_so_far = {
+                    run: best for run, best in block.best_so_far.items() if run in block.stopped
+                }
+
+    @property
+    def _intervals(self) -> tuple[int | None, ...]:
+        """The evaluations between records of the history, checks of the rules, and calls back."""
+        return self.request.history, self._check_every, self._call_every
+
+    def _report(self, block: Block, reason: str = "unfinished") -> Arrays:
+        """A row per run. A stopped run goes on computing with its block, but shows what it held when it stopped."""
+        report = block.report()
+        report["stopped_by"] = np.full(len(block.runs), STOP_REASONS.index(reason), np.int32)
+        if not block.stopped:
+            return report
+        rows = (
+            {name: array[row : row + 1] for name, array in report.items()} for row in range(len(block.runs))
+        )
+        return concatenate([block.stopped.get(run, row) for run, row in zip(block.runs, rows, strict=True)])
+
+    def _reason_to_stop(self, block: Block, run: int, report: Arrays, seconds: float) -> str | None:
+        f, g, valid = (report[f"sets/default/{part}"][0] for part in ("f", "g", "valid"))
+        evals, best = int(report["evals"][0]), block.best_so_far
+        if self.stop.rule is not None and self.stop.rule(_snapshot(run, report, 0, seconds)):
+            return "rule"
+        if self.stop.stagnation is None:
+            return None
+        now = best_so_far(np.where(self.request.domain.maximize, -f, f), g, valid, evals)
+        if run not in best or improves(now, best[run], self.stop.tolerance):
+            best[run] = now
+        return "stagnation" if evals - best[run]["evals"] >= self.stop.stagnation else None
+
+    def _history(self, histories: list[list[Arrays]]) -> History:
+        longest = max(histories, key=lambda records: (len(records), records[-1]["evals"]))
+        padded = [records + records[-1:] * (len(longest) - len(records)) for records in histories]
+        f, valid = (
+            np.concatenate([np.stack([record[name] for record in records], axis=1) for records in padded])
+            for name in ("f", "valid")
+        )
+        return History(
+            np.array([record["evals"] for record in longest]), f, valid, self.request.domain.maximize
+        )
+
+
+def _in_main_memory(arrays: Any) -> Any:
+    try:
+        return jax.device_put(arrays, jax.local_devices(backend="cpu")[0])
+    except RuntimeError:  # JAX was started without its CPU backend
+        return arrays
+
+
+def _snapshot(run: int, report: Arrays, row: int, seconds: float) -> Snapshot:
+    x, f, g = (report[f"sets/default/{part}"][row][report["sets/default/valid"][row]] for part in "xfg")
+    return Snapshot(run, int(report["evals"][row]), seconds, x, f, g)
+
+
+def _record(report: Arrays, evals: int) -> Arrays:
+    feasible = report["sets/default/valid"] & (report["sets/default/g"] <= 0).all(axis=-1)
+    return {"evals": np.asarray(evals, np.int32), "f": np.array(report["sets/default/f"]), "valid": feasible}

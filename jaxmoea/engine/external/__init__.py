@@ -1,1 +1,0 @@
-"""Values that come from outside JAX: workers, the ledger of evaluations, and `Optimizer`."""

@@ -1,0 +1,1 @@
+"""The host loop, for Python functions, commands and `Optimizer`."""

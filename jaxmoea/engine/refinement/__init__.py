@@ -1,1 +1,0 @@
-"""Polishing solutions with gradients."""

@@ -1,0 +1,1 @@
+"""Checkpoints, and what tells whether stored runs belong to a problem."""

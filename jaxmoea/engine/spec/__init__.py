@@ -1,0 +1,1 @@
+"""A call's checked arguments, and where its runs are placed."""

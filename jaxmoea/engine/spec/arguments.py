@@ -1,0 +1,224 @@
+"""Checks of the arguments of `run_batch`, each turning one of them into arrays."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea._checks import is_key, is_traced, real_array, unknown_name, warn, whole_number
+from jaxmoea._settings import checked_value, numeric_fields
+from jaxmoea.algorithms.framework.base import Algorithm
+from jaxmoea.engine.step.step import Initial
+from jaxmoea.problems.domain import Domain, checked_values
+from jaxmoea.problems.problem import Problem
+from jaxmoea.results import Front, Result
+from jaxmoea.schema.schema import Schema, holds_designs
+from jaxmoea.variation.space import Space
+
+# A variable with fewer distinct values than this is searched too coarsely to go unremarked.
+_FEWEST_VALUES = 10_000
+_MOST_SEEDS = 10**8
+EXTERNAL = "an external problem"
+
+
+def float64_advice() -> str:
+    """A sentence to add to a message about precision, unless it has been followed already."""
+    advice = ' Or turn on float64 with jax.config.update("jax_enable_x64", True) at the start of the program.'
+    return "" if jnp.result_type(float) == np.float64 else advice
+
+
+def as_array(value: Any) -> Any:
+    """An array of the type that JAX would use, left on the host unless it is traced."""
+    if is_traced(value):
+        return jnp.asarray(value)
+    array = np.asarray(value)
+    with np.errstate(over="ignore"):
+        converted = array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False)
+    if array.dtype.kind in "iu" and (converted != array).any():
+        raise ValueError(f"{value} does not fit in {converted.dtype}. Pass floats.{float64_advice()}")
+    return converted
+
+
+def external_problem(lower: Any, upper: Any, **description: Any) -> Problem:
+    """The problem of a user who evaluates the points."""
+    return Problem.from_python(
+        evaluated_elsewhere, lower, upper, **dict[str, Any](name=EXTERNAL) | description
+    )
+
+
+def evaluated_elsewhere(*_: Any, **__: Any) -> None:
+    raise TypeError("The points of an Optimizer or a Search are evaluated by its user.")
+
+
+def search_space(domain: Domain) -> Space:
+    """The domain's box in JAX's float type, rounded inwards so that every point lies within the user's bounds."""
+    exact = np.array([domain.lower, domain.upper])
+    bounds = as_array(exact)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for index in np.flatnonzero(~np.isfinite(bounds[1] - bounds[0])):
+            raise ValueError(
+                f"The bounds of variable {index} overflow {bounds.dtype}. Rescale it.{float64_advice()}"
+            )
+    outside = np.array([bounds[0] < exact[0], bounds[1] > exact[1]])
+    inwards = np.where(outside, np.nextafter(bounds, np.array([[np.inf], [-np.inf]], bounds.dtype)), bounds)
+    lower, upper = np.where(inwards[0] <= inwards[1], inwards, bounds)
+    n_values = (exact[1] - exact[0]) / np.spacing(np.abs(bounds).max(axis=0))
+    for index in np.flatnonzero((n_values > 0) & (n_values < _FEWEST_VALUES) & ~np.array(domain.integer))[:1]:
+        warn(
+            f"Between the bounds of {domain.variable_names[index]}, {exact[:, index].tolist()}, {bounds.dtype} has "
+            f"only about {n_values[index]:.0f} values. Search its offset from the lower bound.{float64_advice()}"
+        )
+    return domain.space(lower, upper)
+
+
+def checked_seeds(seeds: Any) -> Any:
+    """`(seeds,)` uint32."""
+    if isinstance(seeds, numbers.Integral):
+        return np.arange(
+            whole_number("seeds (a count; for one seed, pass [seed])", seeds, 1, _MOST_SEEDS), dtype=np.uint32
+        )
+    if is_key(seeds):
+        raise TypeError("seeds must be a count, such as 31, or a list of integers; got a JAX random key.")
+    array: Any = jnp.asarray(seeds) if is_traced(seeds) else np.asarray(seeds)
+    if array.ndim == 0 and array.dtype.kind in "iu":
+        raise ValueError(
+            "seeds is a scalar array, which could be a count or a seed. Pass int(seeds), or [seed]."
+        )
+    if array.ndim != 1 or not array.size or array.dtype.kind not in "iu":
+        raise ValueError(f"seeds must be a count, such as 31, or a list of integers; got {seeds!r}.")
+    if not is_traced(array) and (array.min() < 0 or array.max() >= 2**32):
+        raise ValueError(f"Seeds must lie between 0 and 2**32 - 1; got {array.min()} to {array.max()}.")
+    return array.astype(np.uint32)
+
+
+def one_seed(seed: Any) -> list[Any]:
+    """The `seeds` of a single run."""
+    array = seed if isinstance(seed, jax.Array) else np.asarray(seed)
+    if array.ndim or not jnp.issubdtype(array.dtype, np.integer):
+        raise TypeError(f"seed must be one integer, got {seed!r}. For several runs, use run_batch.")
+    return [seed]
+
+
+def checked_instances(instances: Any, params: Any) -> tuple[Any, ...]:
+    """The leaves of `instances`, each `(instances, ...)`; none if there are no instances."""
+    if instances is None:
+        return ()
+    if params is None:
+        raise ValueError(
+            "instances are values of a problem's params, and this has none. Use Problem(..., params=...)."
+        )
+    examples = jax.tree.leaves(params)
+    structure: Any = jax.tree.structure(params)
+    try:
+        given = structure.flatten_up_to(instances)
+        leaves = [jnp.asarray(leaf) if is_traced(leaf) else np.asarray(leaf) for leaf in given]
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"instances must be built like the problem's params, {structure}, with each leaf's values stacked "
+            f"along a first axis: {error}"
+        ) from None
+    count = len(leaves[0]) if leaves and leaves[0].ndim else 0
+    for leaf, example in zip(leaves, examples, strict=True):
+        if not count or leaf.shape != (count, *np.shape(example)) or leaf.dtype.kind not in "biuf":
+            raise ValueError(
+                f"instances has a {leaf.dtype} leaf of shape {leaf.shape} where params has {np.shape(example)}. "
+                "Stack the values along a first axis of numbers, of the same length for every leaf."
+            )
+    # Whole numbers given for a real parameter must not make another program, or integer arithmetic.
+    kinds = [as_array(example).dtype for example in examples]
+    pairs = zip(leaves, kinds, strict=True)
+    return tuple(as_array(leaf.astype(float) if kind.kind == "f" else leaf) for leaf, kind in pairs)
+
+
+def checked_sweep(sweep: Mapping[str, Any] | None, algorithm: Algorithm) -> dict[str, tuple[str, Any]]:
+    """For each swept name, the dotted path of its setting and its `(values,)`."""
+    if sweep is not None and not isinstance(sweep, Mapping):
+        raise TypeError(f"sweep must map settings to values, such as {{'theta': [1.0, 5.0]}}; got {sweep!r}.")
+    fields = numeric_fields(algorithm)
+    checked: dict[str, tuple[str, Any]] = {}
+    for name, values in (sweep or {}).items():
+        paths = [name] if name in fields else [path for path in fields if path.endswith(f".{name}")]
+        if len(paths) > 1:
+            raise ValueError(f"Sweeping {name!r} is ambiguous. Write {' or '.join(map(repr, paths))}.")
+        if not paths and hasattr(algorithm, str(name)):
+            raise ValueError(
+                f"{name!r} cannot be swept: it is a size, a choice, or unused with these settings. Compare its values "
+                f"in a study, or in separate calls. These can be swept: {', '.join(fields)}."
+            )
+        if not paths:
+            raise ValueError(unknown_name("setting to sweep", name, fields))
+        if any(path == paths[0] for path, _ in checked.values()):
+            raise ValueError(f"sweep names the setting {paths[0]!r} twice.")
+        array: Any = (
+            jnp.asarray(values, dtype=float) if is_traced(values) else real_array(f"sweep[{name!r}]", values)
+        )
+        if array.ndim != 1 or not array.size:
+            raise ValueError(f"sweep[{name!r}] must be a list of one or more numbers, got {values!r}.")
+        for value in () if is_traced(array) else array.tolist():
+            checked_value(fields[paths[0]], value)
+        checked[name] = paths[0], array
+    return checked
+
+
+def checked_initial(initial: Any, domain: Domain) -> Initial:
+    """Starting points in float64, from `x`, `(x, f)`, `(x, f, g)` or a `Front`."""
+    n_var = len(domain.lower)
+    unknown = np.zeros((0, len(domain.maximize))), np.zeros((0, domain.n_con))
+    if initial is None:
+        return Initial(np.zeros((0, n_var)), *unknown)
+    if is_traced(initial):
+        raise ValueError("initial is checked on the host, so it cannot be traced. Pass concrete points.")
+    if isinstance(initial, Result):
+        raise TypeError("initial takes points, not a whole Result. Pass result.front().")
+    if domain.schema is not None:
+        initial = _encoded(initial, domain.schema)[0]
+    if isinstance(initial, Front):
+        initial = (initial.x, initial.f, initial.g)
+    with_values = isinstance(initial, tuple) and len(initial) in (2, 3) and np.ndim(initial[0]) == 2
+    x = real_array("initial", initial[0] if with_values else initial)
+    if x.ndim != 2 or x.shape[1] != n_var:
+        raise ValueError(
+            f"initial must have shape (points, {n_var}), or be (x, f) or (x, f, g); got {x.shape}."
+        )
+    # A point may lie on a bound as float32 rounds it.
+    lower, upper = np.array(domain.lower), np.array(domain.upper)
+    inside = (x >= np.minimum(lower, as_array(lower))) & (x <= np.maximum(upper, as_array(upper)))
+    for wrong, fault in (
+        (~inside, "within"),
+        (np.array(domain.integer) & (x != np.round(x)), "a whole number within"),
+    ):
+        for row, column in np.argwhere(wrong)[:1]:
+            raise ValueError(
+                f"Row {row} of initial has {domain.variable_names[column]} = {x[row, column]}, which is not {fault} "
+                f"[{lower[column]}, {upper[column]}]. Rows with this fault: {np.flatnonzero(wrong.any(axis=1))}."
+            )
+    if domain.schema is not None:
+        domain.schema.check_groups(x, "initial")
+    if not with_values:
+        return Initial(x, *unknown)
+    return Initial(x, *checked_values(initial[1], initial[2] if len(initial) == 3 else None, len(x), domain))
+
+
+def initial_outputs(initial: Any, domain: Domain) -> list[Any]:
+    """The further outputs of each starting design that came with its outputs."""
+    return [] if initial is None or domain.schema is None else _encoded(initial, domain.schema)[1]
+
+
+def _encoded(initial: Any, schema: Schema) -> tuple[Any, list[Any]]:
+    """Designs, alone or paired with their outputs, as arrays; and their further outputs."""
+    if isinstance(initial, Front) and initial._about.schema is not None:
+        # Bounds and limits may have been edited since, and with them the meaning of x and g.
+        if initial._about.schema == schema:
+            return initial, [solution.outputs for solution in initial]
+        initial = [solution.variables for solution in initial], [solution.outputs for solution in initial]
+    is_paired = isinstance(initial, tuple) and len(initial) == 2 and not isinstance(initial[0], Mapping)
+    if not holds_designs(designs := initial[0] if is_paired else initial):
+        return initial, []
+    x = schema.encode(designs)
+    if not is_paired:
+        return x, []
+    f, g, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
+    return (x, np.array(f), np.array(g)), list(outputs)

@@ -1,0 +1,192 @@
+"""`Request`: a checked call, as the arrays that the compiled functions take."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea._checks import is_traced, whole_number
+from jaxmoea.algorithms.catalog import as_algorithm
+from jaxmoea.algorithms.framework.base import Algorithm
+from jaxmoea.engine.compile.tracing import standard_rules
+from jaxmoea.engine.spec import arguments
+from jaxmoea.engine.spec.arguments import as_array
+from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of
+from jaxmoea.engine.step.mapping import PerRun, unsplit
+from jaxmoea.engine.step.repair import repaired
+from jaxmoea.engine.step.step import Initial, Step
+from jaxmoea.kernels.xla.constants import release_tables
+from jaxmoea.problems.problem import Problem, PythonProblem
+
+_LARGEST_BUDGET = 2**31 - 1
+_DEFAULT_ARCHIVE = 1000
+
+
+class Request:
+    """Everything that decides what a batch finds. Making one checks it all and compiles nothing.
+
+    `began_with` is the algorithm as a checkpoint stores it, which fills in what would follow from the budget.
+
+    Attributes:
+        exhausts: Whether `max_evals` is all that it takes to see every point of the space.
+        grows: Whether the algorithm may ask for more slots.
+    """
+
+    def __init__(
+        self,
+        algorithm: Algorithm | str,
+        problem: Problem,
+        *,
+        seeds: Any,
+        max_evals: Any,
+        generations: Any = None,
+        instances: Any = None,
+        sweep: Mapping[str, Any] | None = None,
+        initial: Any = None,
+        history: int | None = None,
+        archive: bool | int = False,
+        began_with: Mapping[str, Any] | None = None,
+    ) -> None:
+        if isinstance(algorithm, Problem):
+            raise TypeError("The algorithm comes first: run_batch(algorithm, problem, ...).")
+        self.problem = checked_problem(problem)
+        self.domain = problem.domain
+        self.space = arguments.search_space(self.domain)
+        self.initial = arguments.checked_initial(initial, self.domain)
+        self.initial_outputs = arguments.initial_outputs(initial, self.domain)
+        resolved = as_algorithm(algorithm).resolve(self.space)
+        self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
+        workers = max(problem.python.workers, 1) if isinstance(problem, PythonProblem) else 1
+        self.algorithm = resolved.for_budget(self.space, self.max_evals, workers)
+        if began_with is not None and began_with["class"] == type(resolved).__name__:
+            filled = (name for name, value in vars(self.algorithm).items() if value is not None)
+            kept = {name: began_with.get(name) for name in filled if getattr(resolved, name) is None}
+            self.algorithm = resolved.fill(**kept).for_budget(self.space, self.max_evals, workers)
+        self.label = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
+        self.seeds = arguments.checked_seeds(seeds)
+        self.instances = arguments.checked_instances(instances, problem.params)
+        self.sweep = arguments.checked_sweep(sweep, self.algorithm)
+        self.first_evals = max(self.algorithm.first_size, len(self.initial.x)) - len(self.initial.f)
+        self._check_first_population_fits()
+        unseen = self._unseen_points()
+        self.exhausts = unseen <= self.max_evals
+        self.max_evals = int(min(self.max_evals, max(unseen, self.first_evals)))
+        self.history = (
+            None if history is None else whole_number("history (evaluations between records)", history)
+        )
+        self.in_python = isinstance(problem, PythonProblem)
+        self.archive = (
+            _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
+        )
+        self.grows = type(self.algorithm).needs_more_slots is not Algorithm.needs_more_slots
+        if (repair := self.algorithm.repair) is not None and not self.in_python:
+            with standard_rules():  # raises what is wrong with it, before anything is compiled
+                release_tables(
+                    jax.make_jaxpr(lambda x: repaired(repair, self.space, x))(self.space.lower[None])
+                )
+
+        n_instances = len(self.instances[0]) if self.instances else 1
+        if n_instances > 1 and len(self.initial.f):
+            raise ValueError("The values in initial cannot hold for every instance. Pass its points alone.")
+        self._grid = (n_instances, *(len(values) for _, values in self.sweep.values()), len(self.seeds))
+        self.n_runs = math.prod(self._grid)
+
+    @cached_property
+    def step(self) -> Step:
+        """What all runs share. This builds the weights, so check first that the request fits."""
+        algorithm = self.algorithm.with_tables(self.space)
+        if not has_users_code(algorithm):
+            algorithm = algorithm.replace(repair=None)  # it is a part of the evaluation
+        return jax.tree.map(as_array, Step(algorithm, self.space, np.int32(self.max_evals), self.archive))
+
+    @cached_property
+    def outline(self) -> Outline:
+        """Taken once, as a run can change what its functions refer to."""
+        return outline_of(self.step, self.rounded_initial)
+
+    @property
+    def rounded_initial(self) -> Initial:
+        return Initial(self.rounded(self.initial.x), as_array(self.initial.f), as_array(self.initial.g))
+
+    @property
+    def shared_params(self) -> Any:
+        """The problem's own `params`, unless instances take their place."""
+        return None if self.instances else jax.tree.map(as_array, self.problem.params)
+
+    def instance_of(self, runs: Any) -> Any:
+        """The row of `instances` that each of the given runs solves."""
+        return np.asarray(runs // (self.n_runs // self._grid[0]), np.int32)
+
+    def instance_params(self, runs: Any) -> Any:
+        """The `params` of the given runs' instances; None without instances."""
+        return self.as_params([leaf[self.instance_of(runs)] for leaf in self.instances])
+
+    def as_params(self, leaves: Any) -> Any:
+        """Arrays that were taken from `instances`, built like the problem's `params`."""
+        return jax.tree.unflatten(jax.tree.structure(self.problem.params), leaves) if leaves else None
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        """A user's float64 points as the search holds them."""
+        return np.clip(as_array(x), self.space.lower, self.space.upper)
+
+    def columns(self, runs: np.ndarray) -> tuple[Any, dict[str, Any], Any]:
+        """The instance, swept settings by name, and seed of the given runs."""
+        instance, *settings, seed = np.unravel_index(runs, self._grid)
+        swept = {
+            name: unsplit(values)[rows]
+            for (name, (_, values)), rows in zip(self.sweep.items(), settings, strict=True)
+        }
+        return instance.astype(np.int32), swept, unsplit(self.seeds)[seed]
+
+    def per_run(self, runs: np.ndarray) -> PerRun:
+        """The seeds and swept settings of the given runs."""
+        _, swept, seed = self.columns(runs)
+        return PerRun(seed, {self.sweep[name][0]: as_array(values) for name, values in swept.items()})
+
+    def blocks(self, width: int) -> np.ndarray:
+        """`(blocks, width)` run numbers. The last run is repeated to fill the last block."""
+        return np.minimum(np.arange(-(-self.n_runs // width) * width), self.n_runs - 1).reshape(-1, width)
+
+    def _unseen_points(self) -> float:
+        """The evaluations that it takes to see the whole space, if the algorithm proposes no point twice."""
+        distinct = None if self.domain.noisy else self.algorithm.distinct_points(self.space)
+        if distinct is None:
+            return math.inf
+        x, f, _ = self.initial
+        return distinct - len({point.tobytes() for point in x + 0.0}) + len(x) - len(f)
+
+    def _check_first_population_fits(self) -> None:
+        if self.max_evals < self.first_evals:
+            advice = "give fewer initial points" if len(self.initial.x) > self.max_evals else "lower pop_size"
+            raise ValueError(
+                f"max_evals is {self.max_evals}, but the first population alone takes {self.first_evals} "
+                f"evaluations. Raise max_evals, or {advice}."
+            )
+
+
+def _checked_budget(max_evals: Any, generations: Any, pop_size: int) -> int:
+    if (max_evals is None) == (generations is None):
+        raise TypeError("Give the budget as max_evals or as generations: one of the two.")
+    if generations is not None:
+        return pop_size * whole_number("generations", generations, 1, _LARGEST_BUDGET // pop_size)
+    if is_traced(max_evals):
+        raise ValueError(
+            "max_evals is checked on the host, so it cannot be traced. Make it a static argument."
+        )
+    scalar = np.asarray(max_evals)[()] if hasattr(max_evals, "shape") else max_evals
+    return whole_number("max_evals", scalar, 1, _LARGEST_BUDGET)
+
+
+def checked_problem(problem: Any) -> Problem:
+    """`problem`, if it is one."""
+    if isinstance(problem, Problem):
+        return problem
+    advice = (
+        "Wrap a function with Problem(function, lower, upper), or a pymoo problem with Problem.from_pymoo."
+    )
+    if isinstance(problem, str):
+        advice = f"For a benchmark, pass get_problem({problem!r})."
+    raise TypeError(f"Expected a Problem, got {problem!r}. {advice}")

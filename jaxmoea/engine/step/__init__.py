@@ -1,0 +1,1 @@
+"""The pure functions of one run, and mapping them over many."""

@@ -1,0 +1,173 @@
+"""`Step`: the algorithm's side of one run, as pure functions that know nothing of the problem but its sizes.
+
+Every way to run is built on these. Points are evaluated between `sample` and `init`, and between `ask` and `tell`.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmoea.algorithms.framework.base import Algorithm, Context
+from jaxmoea.kernels import random
+from jaxmoea.kernels.fitness.crowding import crowded_survivors
+from jaxmoea.kernels.geometry.normalization import highest, lowest
+from jaxmoea.kernels.order import count
+from jaxmoea.kernels.solutions import Solutions, choose
+from jaxmoea.kernels.survival.archive import empty_archive, update_archive
+from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.outline import named_in_outlines
+from jaxmoea.variation.space import Space
+
+ASK, TELL, NOISE = range(3)  # what each key of a step is for
+
+
+class Initial(NamedTuple):
+    """A user's starting points. `f` and `g` have as many rows as `x` if they are known, and none if not."""
+
+    x: Any
+    f: Any
+    g: Any
+
+
+class Counters(NamedTuple):
+    """How far runs have come. Those of a block share these, so that a schedule stays a real branch."""
+
+    step: Any
+    evals: Any
+    repair_undone: Any  # whether a point has been evaluated that violates the repair
+
+    @classmethod
+    def of(cls, step: int = 0, evals: int = 0, repair_undone: bool = False) -> "Counters":
+        return cls(np.int32(step), np.int32(evals), np.bool_(repair_undone))
+
+
+class RunState(NamedTuple):
+    """Everything else that changes in a run. Checkpoints store it under these names."""
+
+    state: Any  # the algorithm's
+    best: Solutions | None  # the archive
+    evals: Array
+    failures: Array
+    first_range: Array  # (n_obj,) of the first population
+
+
+class Evaluated(NamedTuple):
+    """Points with their values in the user's signs, and which of them count as evaluated."""
+
+    x: Any
+    f: Any
+    g: Any
+    counted: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Step:
+    """What is constant in a run. Each method takes first what all runs share, and then what is this run's own."""
+
+    algorithm: Algorithm
+    space: Space
+    max_evals: Any
+    archive: int = field(default=0, metadata={"static": True})  # its size
+    key: Any = None  # (2,) uint32
+
+    def sample(self, initial: Initial) -> Array:
+        """The points of the first population whose values are not known."""
+        missing = max(self.algorithm.first_size - len(initial.x), 0)
+        filling = self.algorithm.first_points(step_keys(self.key, -1)[ASK], missing, self.space, initial.x)
+        filling = self.space.snap(filling.astype(self.space.lower.dtype))
+        return jnp.concatenate([initial.x[len(initial.f) :], filling])
+
+    def init(self, initial: Initial, fresh: Evaluated) -> RunState:
+        algorithm, signs = self.algorithm, self.space.signs
+        first, evals, failures = _solutions(fresh, signs)
+        if known := len(initial.f):
+            first = _solutions(Evaluated(*initial, jnp.ones(known, bool)), signs)[0].join(first)
+        best = update_archive(empty_archive(first, self.archive), first) if self.archive else None
+        if first.size > algorithm.first_size and not algorithm.takes_any_first_size:
+            first = first.take(crowded_survivors(first, algorithm.first_size)[0])
+        if len(initial.x):
+            first = algorithm.arrange_first(first)
+        context = Context(self.space, step_keys(self.key, -1)[TELL], jnp.int32(0), evals, self.max_evals)
+        return RunState(algorithm.init(first, context), best, evals, failures, _ranges(first))
+
+    def ask(self, counters: Counters, run: RunState) -> tuple[Array, RunState]:
+        x, state = self.algorithm.ask(run.state, self._context(counters, ASK))
+        if x.ndim != 2 or x.shape[1] != self.space.n_var or not len(x):
+            raise ValueError(
+                f"ask must return points of shape (children, {self.space.n_var}), got {x.shape}."
+            )
+        return self.space.snap(x.astype(self.space.lower.dtype)), run._replace(state=state)
+
+    def tell(self, counters: Counters, run: RunState, evaluated: Evaluated) -> RunState:
+        children, evals, failures = _solutions(evaluated, self.space.signs)
+        state = self.algorithm.tell(run.state, children, self._context(counters, TELL))
+        best = None if run.best is None else update_archive(run.best, children)
+        return RunState(state, best, run.evals + evals, run.failures + failures, run.first_range)
+
+    def needs_room(self, _: Counters, run: RunState) -> Array:
+        needs = self.algorithm.needs_more_slots(run.state)
+        return jnp.bool_(False) if needs is None else needs
+
+    def enlarge(self, _: Counters, run: RunState) -> RunState:
+        return run._replace(state=self.algorithm.with_more_slots(run.state))
+
+    def report(self, counters: Counters, run: RunState) -> dict[str, Array]:
+        """Arrays by name: `sets/<name>/<x, f, g or valid>`, `extras/<name>`, and the counts."""
+        report = self.algorithm.report(run.state, self._context(counters, ASK))
+        sets = {
+            "all": report.sets["default"],
+            **report.sets,
+            **({} if run.best is None else {"best": run.best}),
+        }
+        arrays = {f"extras/{name}": jnp.asarray(value) for name, value in report.extras.items()}
+        for name, solutions in sets.items():
+            arrays |= {f"sets/{name}/{part}": a for part, a in _shown(solutions, self.space.signs).items()}
+        counts = {"evals": run.evals, "failures": run.failures, "first_range": run.first_range}
+        return arrays | counts | {"overflowed": jnp.asarray(report.overflowed)}
+
+    def _context(self, counters: Counters, purpose: int) -> Context:
+        key = step_keys(self.key, counters.step)[purpose]
+        return Context(self.space, key, counters.step, counters.evals, self.max_evals)
+
+
+@named_in_outlines
+def step_keys(key: Array, step: Array | int) -> list[Array]:
+    """The keys of one step. They depend on nothing but the run's key and the step's number."""
+    return random.split(random.fold_in(random.as_key(key), step + 1), 3)
+
+
+def check_form(before: RunState, after: RunState) -> None:
+    """Refuse a step that has changed the structure, shapes or types of the algorithm's state."""
+    forms = [jax.tree.map(lambda a: f"{a.dtype}{list(a.shape)}", run.state) for run in (before, after)]
+    if jax.tree.flatten(forms[0]) != jax.tree.flatten(forms[1]):
+        raise TypeError(
+            "tell must return a state of the same structure, shapes and types as init does. "
+            f"init gave {forms[0]}, and tell gave {forms[1]}."
+        )
+
+
+@named_in_outlines
+def _solutions(evaluated: Evaluated, signs: Array) -> tuple[Solutions, Array, Array]:
+    """The points as an algorithm sees them, how many were evaluated, and how many of those failed."""
+    x, f, g, counted = evaluated
+    solutions = Solutions.of(x, f * signs, g)
+    return computed_once(solutions.only(counted)), count(counted), count(counted & ~solutions.present)
+
+
+@named_in_outlines
+def _ranges(solutions: Solutions) -> Array:
+    return highest(solutions.f, solutions.present) - lowest(solutions.f, solutions.present)
+
+
+@named_in_outlines
+def _shown(solutions: Solutions, signs: Array) -> dict[str, Array]:
+    """In the user's signs, with zeros in the absent slots."""
+    values = {"x": solutions.x, "f": solutions.f * signs, "g": solutions.g}
+    return choose(solutions.present, values, jax.tree.map(jnp.zeros_like, values)) | {
+        "valid": solutions.present
+    }

@@ -1,1 +1,0 @@
-"""Files: our own container of arrays, and the tables that other programs write."""

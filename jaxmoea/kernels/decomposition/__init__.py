@@ -1,0 +1,1 @@
+"""Weights, and assigning solutions to them."""

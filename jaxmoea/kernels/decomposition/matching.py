@@ -1,0 +1,161 @@
+"""Stable matching by deferred acceptance, with no preference lists.
+
+A receiver's partner only improves, so a proposer can go straight to its favourite among those who would take
+it now. The result does not depend on the order of proposals: a CPU hears one at a time, and an accelerator
+all at once.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.kernels.decomposition.replacement import settle
+from jaxmoea.kernels.order import count, last_key, ordered
+from jaxmoea.kernels.solutions import entry, take
+from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.outline import named_in_outlines
+from jaxmoea.kernels.xla.serial import as_one_kernel
+
+
+class _Preferences(NamedTuple):
+    """Each is `(P, R)`, or one proposer's row of that."""
+
+    wish: Array  # what the proposer thinks of the receiver, as an integer
+    offer: Array  # what the receiver thinks of the proposer
+    acceptable: Array
+
+
+class _Held(NamedTuple):
+    proposer: Array  # (R,) whom each receiver holds: P for nobody, and -1 if it takes no part
+    offer: Array  # (R,) what it thinks of them
+
+
+@named_in_outlines
+def deferred_acceptance(proposer_cost: Array, receiver_cost: Array, acceptable: Array | None = None) -> Array:
+    """The proposer-optimal stable matching. Lower costs are preferred, and ties go to the lower index.
+
+    Args:
+        proposer_cost: `(P, R)`, what each proposer thinks of each receiver.
+        receiver_cost: `(R, P)`, what each receiver thinks of each proposer.
+        acceptable: `(P, R)`, the pairs that may be matched; by default, all.
+
+    Returns:
+        `(P,)`, each proposer's receiver, or -1.
+    """
+    return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=1)[0]
+
+
+@named_in_outlines
+def two_level_matching(proposer_cost: Array, receiver_cost: Array, acceptable: Array) -> tuple[Array, Array]:
+    """Match the `acceptable` pairs stably, then those left over on their complete lists.
+
+    Arguments are those of `deferred_acceptance`. Returns each proposer's receiver (-1 only if the receivers
+    ran out), and whether it was matched at the first level.
+    """
+    return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=2)
+
+
+def _preferences(proposer_cost: Array, receiver_cost: Array, acceptable: Array | None) -> _Preferences:
+    wish, offer = jnp.asarray(proposer_cost), jnp.asarray(receiver_cost)
+    allowed = jnp.ones(wish.shape, bool) if acceptable is None else jnp.asarray(acceptable)
+    if wish.ndim != 2 or not wish.size or not wish.shape == offer.shape[::-1] == allowed.shape:
+        raise ValueError(
+            "Expected proposer_cost (P, R), receiver_cost (R, P) and acceptable (P, R), none of them empty; "
+            f"got {wish.shape}, {offer.shape} and {allowed.shape}."
+        )
+    wish = ordered(wish)
+    wish = jnp.minimum(wish, last_key(wish) - 1)  # the last key marks a refusal
+    return computed_once(_Preferences(wish, ordered(offer.T), allowed.astype(bool)))
+
+
+def _match(preferences: _Preferences, n_levels: int) -> tuple[Array, Array]:
+    """Each proposer's receiver, and whether it had one before the last level."""
+    n_proposers, n_receivers = preferences.wish.shape
+    forms = (partial(_hold, hear, n_levels) for hear in (_hear_in_turn, _hear_all_at_once))
+    before, holder = as_one_kernel(*forms)(preferences)
+    partner = jnp.full(n_proposers, -1, jnp.int32).at[holder].set(_indices(n_receivers), mode="drop")
+    return partner, _holds(before, n_proposers)
+
+
+def _hold(hear: Callable[..., Array], n_levels: int, preferences: _Preferences) -> tuple[Array, Array]:
+    """Each receiver's proposer, or P, before the last level and after it."""
+    n_proposers, n_receivers = preferences.wish.shape
+    keys = jnp.iinfo(preferences.offer.dtype)
+
+    def level(number: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
+        before = loop[1]
+        taken = before < n_proposers
+        start = _Held(
+            jnp.where(taken, -1, jnp.int32(n_proposers)),
+            jnp.where(taken, keys.min, keys.max).astype(keys.dtype),
+        )
+        return before, jnp.where(
+            taken, before, hear(preferences, number > 0, ~_holds(before, n_proposers), start)
+        )
+
+    nobody = jnp.full(n_receivers, n_proposers, jnp.int32)
+    return lax.fori_loop(0, n_levels, level, (nobody, nobody))
+
+
+def _holds(holder: Array, n_proposers: int) -> Array:
+    return count(holder == _indices(n_proposers)[:, None]) > 0
+
+
+def _favourite(rows: _Preferences, complete: Array, proposer: Array, held: _Held) -> tuple[Array, Array]:
+    """The best receiver that would take `proposer` now, and whether there is one."""
+    better = (rows.offer < held.offer) | ((rows.offer == held.offer) & (proposer[..., None] < held.proposer))
+    refused, n_receivers = last_key(rows.wish), len(held.proposer)
+    wish = jnp.where(better & (rows.acceptable | complete), rows.wish, refused)
+    lowest = wish.min(axis=-1)
+    return jnp.where(wish == lowest[..., None], _indices(n_receivers), n_receivers).min(-1), lowest < refused
+
+
+def _hear_in_turn(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:
+    """Each `free` proposer proposes, then whoever it displaced, and so on. Returns each receiver's partner."""
+    nobody = len(free)
+
+    def propose(loop: tuple[Array, _Held]) -> tuple[Array, _Held]:
+        proposer, held = loop
+        rows = _Preferences(*(entry(matrix, proposer) for matrix in preferences))
+        choice, found = _favourite(rows, complete, proposer, held)
+        before = _Held(*(entry(values, choice) for values in held))
+        held = _Held(
+            _with_entry(held.proposer, choice, jnp.where(found, proposer, before.proposer)),
+            _with_entry(held.offer, choice, jnp.where(found, entry(rows.offer, choice), before.offer)),
+        )
+        return jnp.where(found, before.proposer, nobody), held
+
+    def admit(newcomer: Array, held: _Held) -> _Held:
+        first = jnp.where(entry(free, newcomer), newcomer, nobody).astype(jnp.int32)
+        return lax.while_loop(lambda loop: loop[0] < nobody, propose, (first, held))[1]
+
+    return lax.fori_loop(0, nobody, admit, held).proposer
+
+
+def _hear_all_at_once(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:
+    """As `_hear_in_turn`, in rounds: all `free` proposers propose, and each receiver keeps its best."""
+    everyone = _indices(len(free))
+
+    def propose(loop: tuple[Array, _Held]) -> tuple[Array, _Held]:
+        free, held = loop
+        choice, found = _favourite(preferences, complete, everyone, held)
+        bid = jnp.take_along_axis(preferences.offer, choice[:, None], axis=1, mode="clip")[:, 0]
+        winner, won = settle(choice, bid, free & found, len(held.proposer))
+        outbid = free & found & (take(winner, choice) != everyone)
+        free = outbid.at[jnp.where(won, held.proposer, len(free))].set(True, mode="drop")
+        return free, _Held(
+            jnp.where(won, winner, held.proposer), jnp.where(won, take(bid, winner), held.offer)
+        )
+
+    return lax.while_loop(lambda loop: loop[0].any(), propose, (free, held))[1].proposer
+
+
+def _indices(n: int) -> Array:
+    return jnp.arange(n, dtype=jnp.int32)
+
+
+def _with_entry(array: Array, index: Array, value: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)

@@ -1,0 +1,1 @@
+"""Scoring each solution within its population."""

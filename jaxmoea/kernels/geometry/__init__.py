@@ -1,0 +1,1 @@
+"""Distances, scales and scalarizing functions in objective space."""

@@ -1,0 +1,58 @@
+"""A bounded archive of the best points seen."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.kernels import random
+from jaxmoea.kernels.dominance import dominated_by, repeats
+from jaxmoea.kernels.geometry.association import squared_distance
+from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
+from jaxmoea.kernels.order import argmin, count, minimum, ordered, rank, running_count, true_indices
+from jaxmoea.kernels.solutions import Solutions, columns, take
+from jaxmoea.kernels.xla.outline import named_in_outlines
+
+_FEWEST_CHALLENGED = 128
+
+
+def empty_archive(like: Solutions, capacity: int) -> Solutions:
+    """`capacity` absent slots."""
+    return like.take(jnp.zeros(capacity, jnp.int32)).only(jnp.zeros(capacity, bool))
+
+
+@named_in_outlines
+def update_archive(archive: Solutions, children: Solutions) -> Solutions:
+    """The non-dominated, distinct members of both sets, in the slots of `archive`. The cost is linear in those.
+
+    When they do not fit, the children and a sample of the members compete: those nearest to a point in an earlier
+    slot go, so that of two close points one stays. The best point on each objective always stays.
+    """
+    size, f, violation = archive.size, children.f, children.violation
+    stays = archive.present & ~dominated_by(archive.f, archive.violation, f, violation)
+    covered = (archive.violation == violation[:, None]) & stays
+    for own, other in zip(columns(f), columns(archive.f), strict=True):
+        covered &= other <= own[:, None]
+    enters = children.present & (count(covered | (archive.violation < violation[:, None])) == 0)
+    enters &= ~dominated_by(f, violation, f, violation) & ~repeats(f, enters)
+
+    kept = jnp.concatenate([stays, enters])
+    kept = lax.cond(
+        count(kept) > size, lambda: _thinned(jnp.concatenate([archive.f, f]), kept, size), lambda: kept
+    )
+    stays, enters = kept[:size], kept[size:]
+    slots = jnp.where(enters, take(true_indices(~stays, children.size)[0], running_count(enters) - 1), size)
+    return jax.tree.map(lambda rows, new: rows.at[slots].set(new, mode="drop"), archive.only(stays), children)
+
+
+def _thinned(f: Array, kept: Array, size: int) -> Array:
+    n, index = len(f), jnp.arange(len(f), dtype=jnp.int32)
+    n_challenged = min(max(n - size, _FEWEST_CHALLENGED), size)
+    # The children's values stand in for a random key, which an archive is not given.
+    start = (random.scrambled(ordered(f[size:, 0]).astype(jnp.uint32)).sum() >> 1).astype(jnp.int32) % size
+    rows = jnp.concatenate([(start + index[:n_challenged] * (size // n_challenged)) % size, index[size:]])
+    scaled = normalize(f, lowest(f, kept), highest(f, kept))
+    is_earlier = kept & (index < rows[:, None])
+    gap = minimum(squared_distance(take(scaled, rows)[:, None], scaled[None]), is_earlier)
+    is_best = count(argmin(f.T, kept) == rows[:, None]) > 0
+    goes = rank(~take(kept, rows), is_best, gap) < count(kept) - size
+    return kept.at[rows].set(take(kept, rows) & ~goes)

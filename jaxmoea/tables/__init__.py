@@ -1,0 +1,1 @@
+"""The tables and output that people and other programs write."""
