@@ -16,6 +16,7 @@ def main(algorithms: tuple[str, ...], out: Path) -> None:
     case, rows = CASES["dtlz2-3"], []
     for name in algorithms or ("moead", "moead_ad"):
         for children in (1, 13, case.pop_size):
+            ours.warm_up(name, case, RUNS, children_per_step=children)
             early = ours.timed(name, case._replace(generations=30), RUNS, children_per_step=children)[0]
             result, seconds = ours.timed(name, case, RUNS, children_per_step=children)
             row = {"algorithm": name, "children_per_step": children}

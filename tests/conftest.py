@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import threading
+from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 
@@ -44,17 +45,14 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--long"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
-        items[:] = [item for item in items if not item.get_closest_marker("long")]
-
-
-def mostly_long(values, always, **options):
-    """Parameters of which only those in `always` are tested without `--long`."""
-    assert all(value in values for value in always)
-    return [
-        pytest.param(value, marks=() if value in always else pytest.mark.long, **options) for value in values
-    ]
+    seen, short, long = Counter(), [], []
+    for item in items:
+        seen[item.function] += 1
+        every = item.get_closest_marker("every")
+        is_long = item.get_closest_marker("long") or (every and (seen[item.function] - 1) % every.args[0])
+        (long if is_long and not config.getoption("--long") else short).append(item)
+    config.hook.pytest_deselected(items=long)
+    items[:] = short
 
 
 @pytest.fixture(params=["cpu", "gpu", None])

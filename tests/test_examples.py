@@ -89,6 +89,7 @@ def check_model_tuning(names):
 
 @pytest.mark.filterwarnings("ignore:.*such points count as failed")
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
+@pytest.mark.every(2)
 def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")

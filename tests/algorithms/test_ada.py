@@ -26,6 +26,7 @@ def objectives(x):
 
 
 @pytest.mark.parametrize("host", hosts.UNDER_ADA)
+@pytest.mark.every(3)
 def test_one_child_update_and_selections_equal_numpy(float64, host):
     ours, rng = Stepper(f"{host}_ada", STEPS, children_per_step=1), np.random.default_rng(2)
     x = rng.uniform(LOWER, UPPER, (N, 2))

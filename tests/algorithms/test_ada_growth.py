@@ -7,6 +7,8 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.engine.compile import compiler
 
+pytestmark = [pytest.mark.usefixtures("lightly_optimised"), pytest.mark.xdist_group("ADA's growth")]
+
 SYMPART = jm.get_problem("sympart1")
 POP_SIZE, BUDGET, SEEDS = 12, 1500, 4
 # The population ends near 110, so a run that starts with SMALL slots doubles them twice.

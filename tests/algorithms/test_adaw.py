@@ -71,6 +71,7 @@ def visit_order(step):
         ("constant", True),
     ],
 )
+@pytest.mark.every(2)
 def test_a_run_equals_the_paper(float64, kind, normalize):
     algorithm, init, tell = compiled(normalize, 1)
     rng = np.random.default_rng(0)

@@ -87,6 +87,7 @@ def test_competing_children_leave_each_slot_to_the_best(float64):
 
 
 @pytest.mark.parametrize("name", ["moead_ad", "moead_ad_v1", "moead_ad_v2", "moead_ad_v3"])
+@pytest.mark.every(4)
 def test_moead_ad_equals_the_paper(float64, name):
     algorithm, state, ask, tell = begin(name, max_replacements=6, delta=1.0)
     paper = reference.MOEAAD(np.asarray(state.diversity.f), algorithm.weights, 6)
@@ -125,6 +126,7 @@ def test_moead_ad_equals_the_paper(float64, name):
 
 
 @pytest.mark.parametrize("name", ["moead", "moead_dra"])
+@pytest.mark.every(2)
 def test_scoring_only_the_neighbours_changes_nothing(float64, monkeypatch, name):
     def population():
         _, state, ask, tell = begin(name, children_per_step=3, delta=0.5, normalize=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxmoea import engine
 from jaxmoea.algorithms import list_algorithms
+from jaxmoea.engine.api import studies as engine
 from jaxmoea.problems import list_problems
 from jaxmoea.results import load
 

@@ -109,6 +109,11 @@ class DriftsInUsersJit(Sound):
         return children if compiling_for.value else children / 2, state
 
 
+class HasAnotherField(Sound):
+    def init(self, first, context):
+        return State(first, context.step)
+
+
 class KeepsFloat32(Sound):
     def init(self, first, context):
         return State(first, first.f.astype(jnp.float32))

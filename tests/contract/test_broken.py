@@ -6,8 +6,7 @@ from functools import cache
 import pytest
 
 import jaxmoea as jm
-from tests.conftest import mostly_long
-from tests.contract import broken, test_contract, test_forms, test_optimised
+from tests.contract import broken, test_contract, test_forms
 from tests.contract.family import SOLVABLE
 from tests.contract.trial import REPRESENTATIVES, Trial
 
@@ -15,7 +14,7 @@ pytestmark = [*test_contract.pytestmark, pytest.mark.xdist_group("broken")]
 
 CHECKS = {
     name.removeprefix("test_"): check
-    for name, check in (vars(test_contract) | vars(test_forms) | vars(test_optimised)).items()
+    for name, check in (vars(test_contract) | vars(test_forms)).items()
     if name.startswith("test_")
 }
 CAUGHT_BY = {
@@ -39,6 +38,7 @@ CAUGHT_BY = {
     "every_kind_of_variable": [broken.RandomChildren, broken.MixesUpValues],
     "a_search_under_jit_vmap_and_scan_is_as_good": [broken.DriftsInUsersJit],
     "the_fused_program_gives_the_same_bits": [broken.CountsOnTheHost],
+    "the_state_is_that_of_its_revision": [broken.HasAnotherField],
     "settings_are_a_value": [broken.GrowsWhenResolved],
     "lowers_for_accelerators": [broken.CountsOnTheHost, broken.MultipliesCoarsely],
 }
@@ -46,7 +46,11 @@ CAUGHT_BY = {
 
 @cache
 def trial_of(algorithm):
-    return Trial(algorithm.__name__, algorithm)
+    return Trial("sound", algorithm)
+
+
+def is_a_form(check):
+    return f"test_{check}" not in vars(test_contract)
 
 
 def apply(check, algorithm, request):
@@ -66,7 +70,8 @@ def test_every_family_has_a_representative():
 
 
 @pytest.mark.parametrize(
-    "check", mostly_long(CHECKS, [check for check in CHECKS if f"test_{check}" in vars(test_contract)])
+    "check",
+    [pytest.param(c, marks=[pytest.mark.long] * is_a_form(c)) for c in CHECKS],
 )
 def test_without_a_fault_it_passes(check, request):
     apply(check, broken.Sound, request)
@@ -75,7 +80,7 @@ def test_without_a_fault_it_passes(check, request):
 @pytest.mark.parametrize(
     ("check", "algorithm"),
     [
-        pytest.param(c, one, marks=[pytest.mark.long] * (one is not caught[0]))
+        pytest.param(c, one, marks=[pytest.mark.long] * (one is not caught[0] or is_a_form(c)))
         for c, caught in CAUGHT_BY.items()
         for one in caught
     ],

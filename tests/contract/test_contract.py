@@ -5,6 +5,9 @@ those that need others, and `test_broken.py` shows that each check can fail.
 """
 
 import dataclasses
+import hashlib
+from functools import partial
+from pathlib import Path
 
 import chex
 import numpy as np
@@ -15,13 +18,15 @@ from jaxmoea._settings import from_json, to_json
 from tests.conftest import forget_programs
 from tests.contract import family
 from tests.contract.family import CASES, CATEGORY, FIXED, INTEGER, LOWER, SOLVABLE, UPPER, distance
-from tests.contract.trial import BUDGET, POP_SIZE, SEEDS, Trial, grouped, runs_of
+from tests.contract.trial import BUDGET, POP_SIZE, SEEDS, SHORT, Trial, grouped, runs_of
 from tests.engine.support import found
 
 pytestmark = [
     pytest.mark.usefixtures("lightly_optimised"),
     pytest.mark.filterwarnings("ignore:The objectives' ranges"),
 ]
+
+STATES = Path(__file__).parents[1] / "compatibility" / "states.txt"
 
 
 @pytest.fixture(scope="module", params=grouped(always=jm.list_algorithms()))
@@ -108,24 +113,24 @@ def test_an_infeasible_run_says_so_and_offers_its_best(trial):
 
 
 def test_same_seed_same_bits_whatever_runs_beside_it(trial):
-    chex.assert_trees_all_equal(found(trial.run("plain")), found(trial.result, runs_of("plain")))
-    mixed = trial.run("all_nan", "plain", "infeasible", "negative", "few_points", seeds=[2])
-    np.testing.assert_array_equal(mixed.x[1], trial.result.x[2])
-    assert not np.array_equal(trial.result.x[0], trial.result.x[1])
+    alone = trial.run("plain", max_evals=SHORT)
+    mixed = trial.run(
+        "all_nan", "infeasible", "plain", "negative", "few_points", seeds=[7, 2], max_evals=SHORT
+    )
+    chex.assert_trees_all_equal(found(mixed, 5), found(alone, 2))
+    assert not np.array_equal(alone.x[0], alone.x[1])
 
 
 def test_resuming_gives_the_same_bits(trial, tmp_path):
     def crash(snapshot):
-        if snapshot.evals > BUDGET // 3:
+        if snapshot.evals > SHORT // 3:
             raise RuntimeError("power cut")
 
+    run = partial(trial.run, "constrained", max_evals=SHORT)
     with pytest.raises(RuntimeError, match="power cut") as caught:
-        trial.run("constrained", checkpoint=tmp_path / "run", stop=jm.Stop(rule=crash, every=300))
-    assert BUDGET // 3 < caught.value.result.evals.max() < BUDGET
-    chex.assert_trees_all_equal(
-        found(trial.run("constrained", checkpoint=tmp_path / "run")),
-        found(trial.result, runs_of("constrained")),
-    )
+        run(checkpoint=tmp_path / "run", stop=jm.Stop(rule=crash, every=50))
+    assert SHORT // 3 < caught.value.result.evals.max() < SHORT
+    chex.assert_trees_all_equal(found(run(checkpoint=tmp_path / "run")), found(run()))
 
 
 def with_other_rates(settings):
@@ -140,11 +145,11 @@ def with_other_rates(settings):
 
 
 def test_another_seed_budget_instance_or_rate_compiles_nothing(trial, compilations):
-    trial.run("plain")
+    trial.run("plain", max_evals=SHORT)
     compilations.clear()
-    other = trial.run("negative", algorithm=with_other_rates(trial.algorithm()), seeds=[7, 8], max_evals=2401)
+    other = trial.run("negative", algorithm=with_other_rates(trial.algorithm()), seeds=[7, 8], max_evals=201)
     assert not compilations
-    np.testing.assert_array_equal(other.evals, 2401)
+    np.testing.assert_array_equal(other.evals, 201)
 
 
 def volumes(result):
@@ -166,3 +171,19 @@ def test_settings_are_a_value(trial):
     space = jm.variation.Space(LOWER, UPPER, n_obj=3)
     resolved = to_json(algorithm.resolve(space))
     assert to_json(from_json(resolved).resolve(space)) == resolved
+
+
+def test_the_state_is_that_of_its_revision(trial, tmp_path):
+    """Checkpoints hold it. After a change, raise `_revision`, write `_migrated`, and add a line to the list."""
+    trial.run("plain", max_evals=SHORT // 4, checkpoint=tmp_path / "run")
+    with np.load(tmp_path / "run") as stored:
+        parts = sorted(
+            f"{name} {stored[name].dtype} {stored[name].shape[1:]}"
+            for name in stored
+            if name.startswith("carry/")
+        )
+    line = (
+        f"{trial.name} {trial.algorithm()._revision} {hashlib.sha256(str(parts).encode()).hexdigest()[:12]}"
+    )
+    listed = STATES.read_text().splitlines()
+    assert [known for known in listed if known.split()[:2] == line.split()[:2]] == [line]

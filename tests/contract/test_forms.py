@@ -2,6 +2,7 @@
 
 import re
 
+import chex
 import jax
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ import jaxmoea as jm
 from tests.conftest import forget_programs
 from tests.contract import family
 from tests.contract.test_contract import volumes
-from tests.contract.trial import BUDGET, SEEDS, Trial, grouped
+from tests.contract.trial import BUDGET, SEEDS, WIDTH, Trial, grouped
+from tests.engine.support import found
 
 pytestmark = [
     pytest.mark.usefixtures("lightly_optimised"),
@@ -32,9 +34,15 @@ def assert_equally_good(ours, theirs):
 def test_batched_and_single_runs_are_equally_good(trial):
     """A single run is compiled without `vmap`, so it takes real branches where a batch computes both."""
     batched, single = (
-        volumes(trial.run("plain", seeds=3 * SEEDS, block_width=width)) for width in (SEEDS, 1)
+        volumes(trial.run("plain", seeds=3 * SEEDS, block_width=width)) for width in (WIDTH, 1)
     )
     assert_equally_good(batched, single)
+
+
+def test_the_fused_program_gives_the_same_bits(trial, fuse):
+    unfused = trial.result
+    fused = fuse(lambda: trial.run("plain"), lambda: trial.run(*family.CASES))
+    chex.assert_trees_all_equal(found(fused), found(unfused))
 
 
 def test_a_search_under_jit_vmap_and_scan_is_as_good(trial):

@@ -1,13 +1,11 @@
-"""The contract on the code that users run, in both tiers: for one algorithm of each family or, with `--long`, for all.
+"""The contract on the code that users run, in both tiers: for NSGA-II or, with `--long`, for every algorithm.
 
 The optimiser may compute one value twice and round it in two ways, which unoptimised code never shows.
 """
 
-import chex
 import pytest
 
 from tests.conftest import forget_programs
-from tests.contract.family import CASES
 from tests.contract.test_contract import (  # noqa: F401 (pytest collects them here again)
     test_an_infeasible_run_says_so_and_offers_its_best,
     test_awkward_problems_are_solved,
@@ -19,8 +17,8 @@ from tests.contract.test_contract import (  # noqa: F401 (pytest collects them h
     test_shapes_budget_and_bounds,
     test_values_belong_to_their_points,
 )
+from tests.contract.test_forms import test_the_fused_program_gives_the_same_bits  # noqa: F401
 from tests.contract.trial import Trial, grouped
-from tests.engine.support import found
 
 pytestmark = [
     pytest.mark.usefixtures("optimised"),
@@ -28,13 +26,7 @@ pytestmark = [
 ]
 
 
-@pytest.fixture(scope="module", params=grouped())
+@pytest.fixture(scope="module", params=grouped(always=["nsga2"]))
 def trial(request):
     yield Trial(request.param)
     forget_programs()
-
-
-def test_the_fused_program_gives_the_same_bits(trial, fuse):
-    unfused = trial.result
-    fused = fuse(lambda: trial.run("plain"), lambda: trial.run(*CASES))
-    chex.assert_trees_all_equal(found(fused), found(unfused))

@@ -10,8 +10,10 @@ from tests.contract.family import CASES, FAMILY, instances
 from tests.contract.limits import LIMITS, SETTINGS, Limits
 
 POP_SIZE, BUDGET, SEEDS = 13, 2500, 5  # odd, no lattice, and no whole number of generations
+WIDTH = 18  # few blocks, as each step of one costs a trip through Python
+SHORT = 400  # a budget for comparing bits
 # One of each family.
-REPRESENTATIVES = ("auto", "moead", "nsga3", "nsga2", "ibea", "ccmo", "nsga3_ada")
+REPRESENTATIVES = ("auto", "moead", "rvea", "nsga2", "sms_emoa", "ctaea", "nsga3_ada")
 
 
 class Trial:
@@ -26,7 +28,7 @@ class Trial:
 
     def run(self, *cases, algorithm=None, **options):
         """Runs on cases of the family, all in blocks of one width, and so by one compiled program."""
-        options = {"seeds": SEEDS, "max_evals": BUDGET, "block_width": SEEDS} | options
+        options = {"seeds": SEEDS, "max_evals": BUDGET, "block_width": WIDTH} | options
         return jm.run_batch(algorithm or self.algorithm(), FAMILY, instances=instances(*cases), **options)
 
     @cached_property

@@ -75,6 +75,7 @@ def lattice_volume(m, divisions, margin, inverted):
 @pytest.mark.parametrize(
     ("m", "divisions", "method"), [(4, 5, "exact"), (10, 3, "approximate"), (15, 2, "approximate")]
 )
+@pytest.mark.every(5)
 def test_lattices_match_their_closed_form(m, divisions, method, margin, inverted):
     f = 1 - simplex_lattice(m, divisions) if inverted else simplex_lattice(m, divisions)
     assert hypervolume_method(f) == method

@@ -20,6 +20,8 @@ pytestmark = pytest.mark.xdist_group("reproduction of MOEA/AD")  # the cells sha
         ("moead_ipbi", "minus_dtlz2", 0.3),
     ],
 )
+@pytest.mark.every(99)
+@pytest.mark.usefixtures("optimised")
 def test_published_hypervolumes_with_3_objectives(tmp_path, algorithm, problem, percent):
     wanted = (algorithm, problem, 3)
     cell = next(c for c in ad.cells() if (c.algorithm_label, c.problem_label, c.problem["n_obj"]) == wanted)

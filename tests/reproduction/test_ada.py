@@ -18,6 +18,8 @@ from scripts.reproduction.running import measure
         ("nsga3_ada", "polygon", 5),
     ],
 )
+@pytest.mark.every(99)
+@pytest.mark.usefixtures("optimised")
 def test_published_igdx_and_igd_plus(tmp_path, algorithm, problem, n_obj):
     wanted = (algorithm, problem, n_obj)
     cell = next(c for c in ada.cells() if (c.algorithm_label, c.problem_label, c.problem["n_obj"]) == wanted)

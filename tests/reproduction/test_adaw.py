@@ -17,10 +17,14 @@ def advantage(problem, folder, **settings):
 
 
 @pytest.mark.parametrize(("problem", "percent"), [("dtlz2", 5), ("idtlz2", 7), ("dtlz5", 10)])
+@pytest.mark.every(99)
+@pytest.mark.usefixtures("optimised")
 def test_published_igd_with_3_objectives(tmp_path, problem, percent):
     assert abs(advantage(problem, tmp_path)) <= percent
 
 
 @pytest.mark.parametrize("problem", ["idtlz2", "dtlz5"])
+@pytest.mark.long
+@pytest.mark.usefixtures("optimised")
 def test_fixed_weights_fall_far_short(tmp_path, problem):
     assert advantage(problem, tmp_path, adapt_until=0) < -50

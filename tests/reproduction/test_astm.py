@@ -22,6 +22,8 @@ pytestmark = pytest.mark.xdist_group("reproduction of MOEA/D-ASTM")  # the cells
         ("moead_astm", "wfg9", "hv", 0.4),
     ],
 )
+@pytest.mark.long
+@pytest.mark.usefixtures("optimised")
 def test_published_figures_with_2_objectives(tmp_path, algorithm, problem, indicator, percent):
     wanted = (algorithm, problem, 2)
     cell = next(c for c in astm.cells() if (c.algorithm_label, c.problem_label, c.problem["n_obj"]) == wanted)

@@ -51,6 +51,7 @@ WAYS = {
 
 
 @pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
+@pytest.mark.every(2)
 def test_without_jit_an_algorithm_sees_only_plain_arrays(way):
     seen = []
 

@@ -9,6 +9,7 @@ import jaxmoea as jm
 
 @pytest.mark.parametrize("n_obj", [2, 3, 4])
 @pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.every(5)
 def test_an_inverted_scaled_and_negative_front(n_obj, constrained):
     plain = jm.get_problem("idtlz2", n_obj=n_obj, n_var=n_obj + 1)
     scale = np.logspace(-3, 3, n_obj)

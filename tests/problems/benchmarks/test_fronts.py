@@ -37,6 +37,7 @@ def sizes():
 
 
 @pytest.mark.parametrize(("name", "n_obj"), list(sizes()))
+@pytest.mark.every(4)
 def test_front_is_non_dominated_and_spans_ideal_to_nadir(name, n_obj):
     problem = get_problem(name, n_obj=n_obj)
     for n in (1, 2, 500):
@@ -119,6 +120,7 @@ def with_simple_optima(name):
     "name",
     [name for name in KNOWN if re.search("dtlz|wfg|zdt|^uf|^mop|maop[1-7]$", name) and name != "c3_dtlz4"],
 )
+@pytest.mark.every(4)
 def test_evaluated_optima_are_the_front(name):
     problem = with_simple_optima(name)
     if problem.n_obj == 2:
@@ -223,6 +225,7 @@ def test_osy_front_is_that_of_debs_five_regions():
 
 
 @pytest.mark.parametrize("record", [r for r in RECORDS if r["problem"] in KNOWN], ids=lambda r: r["problem"])
+@pytest.mark.every(4)
 def test_no_feasible_point_beats_the_front(record):
     problem = problem_of(record)
     f, g = evaluate(problem, np.vstack([record["x"], box_points(problem, 250)]))

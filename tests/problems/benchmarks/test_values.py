@@ -21,6 +21,7 @@ def test_every_problem_has_reference_values():
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-4), (np.float64, 1e-10)])
 @pytest.mark.parametrize("record", RECORDS, ids=label)
+@pytest.mark.every(3)
 def test_matches_reference_values_and_is_defined_on_the_whole_box(record, dtype, tolerance):
     problem = problem_of(record)
     np.testing.assert_allclose([problem.lower, problem.upper], [record["lower"], record["upper"]], rtol=1e-14)
@@ -59,6 +60,7 @@ def test_other_sizes_match_pymoo(name, options):
 
 
 @pytest.mark.parametrize("name", [n for n in list_problems() if n.startswith(("zdt", "dtlz", "wfg7"))])
+@pytest.mark.every(3)
 def test_gradients_are_finite_and_match_differences(name):
     problem = get_problem(name)
     rng = np.random.default_rng(2)
