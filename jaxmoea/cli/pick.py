@@ -130,6 +130,8 @@ def _candidates(
     """The rows to choose among, whether each objective is maximised, and how many rows there were."""
     table = designs.read_designs(file, [name for name, _ in wanted], sheet)
     total, names = len(table.rows), table.names or []
+    if not total:
+        raise ValueError("there is a header, but no rows below it.")
     objectives = _objective_columns(table, wanted)
     tested = [table.index(condition.name) for condition in conditions]
     try:

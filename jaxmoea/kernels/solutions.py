@@ -9,6 +9,9 @@ from jax import Array, lax
 from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
+# The objectives of a point that has only its violation to show: worse than any, yet its square is finite.
+_NO_VALUE = 2.0**50
+
 
 class Solutions(NamedTuple):
     """Evaluated points in fixed slots, with every objective minimised.
@@ -30,6 +33,23 @@ class Solutions(NamedTuple):
         f, g = jnp.where(finite[:, None], f, 0), jnp.where(finite[:, None], g, 0)
         violation = jnp.minimum(jnp.maximum(g, 0).sum(axis=-1), jnp.finfo(f.dtype).max)
         return cls(x, f, g, jnp.where(finite, violation, jnp.inf))
+
+    @classmethod
+    def with_violations(cls, x: Array, f: Array, g: Array) -> "Solutions":
+        """Like `of`, but a failed row that is known to violate a constraint stays, to lead towards feasibility."""
+        if g.shape[-1]:
+            is_known = jnp.isfinite(g)
+            has_failed = ~(jnp.isfinite(f).all(axis=-1) & is_known.all(axis=-1))
+            stays = has_failed & (is_known & (g > 0)).any(axis=-1)
+            f, g = choose(stays, (jnp.full_like(f, _NO_VALUE), jnp.where(is_known, g, 0)), (f, g))
+        return cls.of(x, f, g)
+
+    @property
+    def valued(self) -> Array:
+        """Which slots hold a solution that has its objectives."""
+        if not self.g.shape[-1]:
+            return self.present
+        return self.present & (self.feasible | (self.f[..., 0] != _NO_VALUE))
 
     @property
     def size(self) -> int:

@@ -46,7 +46,10 @@ def python_function(model: Callable[..., Any], domain: Domain, name: str, **opti
         name=name,
         tolerance=schema.outputs.tolerance,
         read=schema.outputs.read,
-        code=(getattr(model, "code_of_model", model), schema.choices()),
+        code=(
+            getattr(model, "code_of_model", model),
+            [choice.values for choice in schema.choices().values()],
+        ),
         **options,
     )
 

@@ -101,6 +101,7 @@ class Problem:
         tolerance: float = 1e-4,
         workers: int = 1,
         executor: Executor | str | None = None,
+        asynchronous: bool = False,
         vectorized: bool = False,
         on_error: str = "raise",
         timeout: float | None = None,
@@ -120,7 +121,8 @@ class Problem:
             workers: How many calls run at once. They run in threads, which suit a function that waits, for a
                 simulator say; for one that computes in Python, or can crash, see `executor`.
             executor: `"processes"` for worker processes, which take closures and a notebook's functions too. Or a
-                `concurrent.futures` executor of your own, which is left running.
+                `concurrent.futures` executor or a Dask client of your own, which is left running.
+            asynchronous: Give a worker its next point as soon as it is free. The result then depends on timing.
             vectorized: The function takes `(points, n_var)` and returns a row per point. An exception or a
                 time-out then befalls all the points of that call.
             on_error: `"raise"` ends the run at an exception or time-out, and gives the exception the attributes
@@ -138,6 +140,7 @@ class Problem:
             tolerance=tolerance,
             workers=workers,
             executor=executor,
+            asynchronous=asynchronous,
             vectorized=vectorized,
             on_error=on_error,
             timeout=timeout,
@@ -159,6 +162,7 @@ class Problem:
         noisy: bool = False,
         workers: int = 1,
         executor: Executor | str | None = None,
+        asynchronous: bool = False,
         on_error: str = "raise",
         timeout: float | None = None,
         retries: int = 0,
@@ -183,12 +187,14 @@ class Problem:
         check_signature(model, schema.variables + extras)
         domain, name = named_domain(schema, noisy), name or str(getattr(model, "__name__", "model"))
         calls: dict[str, Any] = {"workers": workers, "executor": executor, "on_error": on_error}
-        calls |= {"timeout": timeout, "retries": retries}
+        calls |= {"timeout": timeout, "retries": retries, "asynchronous": asynchronous}
         if not jit:
             if params is not None:
                 raise ValueError("params need jit=True. A Python model can close over its data.")
             return PythonProblem(python_function(model, domain, name, **calls), version)
-        for option in (option for option, value in calls.items() if value not in (None, 0, 1, "raise")):
+        for option in (
+            option for option, value in calls.items() if value is True or value not in (None, 0, 1, "raise")
+        ):
             raise ValueError(
                 f"{option} is for a Python model. With jit=True, JAX evaluates all points at once."
             )

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea._checks import one_of, real_number, warn, whole_number
+from jaxmoea._checks import flags, one_of, real_number, warn, whole_number
 from jaxmoea.problems.domain import Domain
 from jaxmoea.problems.returned import Reader, is_nothing
-from jaxmoea.problems.workers.pools import SetupError
+from jaxmoea.problems.workers.pools import SetupError, workers_of
 from jaxmoea.problems.workers.schedule import Ended, Schedule
 
 __all__ = ["Evaluator", "Outcome", "PythonFunction", "SetupError"]
@@ -38,6 +38,7 @@ class PythonFunction:
         workers: int = 1,
         executor: Executor | str | None = None,
         vectorized: bool = False,
+        asynchronous: bool = False,
         on_error: str = "raise",
         timeout: float | None = None,
         retries: int = 0,
@@ -57,15 +58,18 @@ class PythonFunction:
         self.name = name or str(getattr(function, "__name__", "problem"))
         self.n_obj, self.n_con = len(domain.maximize), domain.n_con
         self.domain = domain
-        self.function, self.code = function, function if code is None else code
+        self.function = function
+        self.code: Any = function if code is None else code
         self.n_eq = whole_number("n_eq", n_eq, 0, domain.n_con)
         self.tolerance = real_number("tolerance", tolerance, minimum=0)
         self.workers = whole_number("workers", workers)
+        (self.asynchronous,) = flags("asynchronous", asynchronous, 1, "problem")
         if hasattr(executor, "submit") and workers == 1:
-            self.workers = getattr(executor, "_max_workers", 0)  # 0: not known
-            if timeout is not None and not self.workers:
+            self.workers = workers_of(executor)
+            if (timeout is not None or asynchronous) and not self.workers:
+                option = "asynchronous=True" if asynchronous else "a timeout"
                 raise ValueError(
-                    "With this executor, a timeout needs workers= to say how many calls run at once."
+                    f"With this executor, {option} needs workers= to say how many calls run at once."
                 )
         self.executor, self.vectorized, self.raises = executor, vectorized, on_error == "raise"
         self.timeout = None if timeout is None else real_number("timeout", timeout, minimum=0)
@@ -88,7 +92,7 @@ class PythonFunction:
 class CallValues(NamedTuple):
     """The values of the points of one call."""
 
-    rows: slice  # of the points that were asked for
+    rows: Any  # a slice of the points that were asked for, or the name that was given to one
     f: np.ndarray  # (rows, n_obj); NaN where the call failed
     g: np.ndarray  # (rows, n_con)
     seconds: float  # for each point
@@ -100,7 +104,8 @@ Outcome = CallValues  # its released name
 
 
 class _Job(NamedTuple):
-    rows: slice
+    rows: Any
+    x: np.ndarray  # (rows, n_var)
     retries: int  # that are left
 
 
@@ -123,30 +128,18 @@ class Evaluator:
         `goes_on` is asked between calls and while waiting. Once it says no, and after an error, no call is
         started, and those under way are waited for.
         """
-        waiting, schedule = deque(self._jobs(len(x))), self._schedule
-        errors: list[Exception] = []
-        try:
-            while schedule.is_busy or waiting:
-                if errors or not goes_on():
-                    waiting.clear()
-                while waiting and schedule.has_room():
-                    job = self._next(waiting)
-                    schedule.start(job, self._argument(x, job.rows))
-                for ended in schedule.collect():
-                    rows, retries = ended.job
-                    is_fault = ended.error is not None or is_nothing(ended.returned)
-                    if is_fault and retries and not isinstance(ended.error, SetupError):
-                        waiting.appendleft(_Job(rows, retries - 1))
-                        continue
-                    outcome = self._outcome(ended, x)
-                    if isinstance(outcome, CallValues):
-                        yield outcome
-                    else:
-                        errors.append(_blame(outcome, self._argument(x, rows), self._python.domain))
-        finally:
-            self._abandon()
-        if errors:
-            raise errors[0]
+        return self._outcomes(deque(self._jobs(x)), lambda: None, goes_on)
+
+    def stream(
+        self, more: Callable[[], tuple[Any, np.ndarray] | None], goes_on: Callable[[], bool]
+    ) -> Generator[CallValues, None, None]:
+        """`outcomes` for the points that `more` gives, each after its name, whenever a worker is free."""
+
+        def job() -> _Job | None:
+            named = more()
+            return named and _Job(named[0], named[1][None], self._python.retries)
+
+        return self._outcomes(deque(), job, goes_on)
 
     def close(self) -> None:
         """End the workers."""
@@ -159,30 +152,58 @@ class Evaluator:
             if self._python.cancel is not None:
                 self._python.cancel()
 
-    def _jobs(self, n_points: int) -> list[_Job]:
+    def _outcomes(
+        self, waiting: deque[_Job], more: Callable[[], _Job | None], goes_on: Callable[[], bool]
+    ) -> Generator[CallValues, None, None]:
+        schedule, errors = self._schedule, list[BaseException]()
+        try:
+            while True:
+                is_over = bool(errors) or not goes_on()
+                while not is_over and schedule.has_room():
+                    if (job := self._next(waiting) if waiting else more()) is None:
+                        is_over = True
+                    else:
+                        schedule.start(job, self._argument(job))
+                if is_over and not schedule.is_busy:
+                    break
+                for ended in schedule.collect():
+                    job, is_fault = ended.job, ended.error is not None or is_nothing(ended.returned)
+                    if is_fault and job.retries and not isinstance(ended.error, SetupError):
+                        waiting.appendleft(job._replace(retries=job.retries - 1))
+                    elif isinstance(outcome := self._outcome(ended), CallValues):
+                        yield outcome
+                    else:
+                        errors.append(_blame(outcome, self._argument(job), self._python.domain))
+        finally:
+            self._abandon()
+        if errors:
+            raise errors[0]
+
+    def _jobs(self, x: np.ndarray) -> list[_Job]:
         python = self._python
-        n_calls = min(max(python.workers, 1), n_points) if python.vectorized else n_points
-        ends = [-(-n_points * call // n_calls) for call in range(1, n_calls + 1)]
-        return [_Job(slice(*pair), python.retries) for pair in zip([0, *ends], ends, strict=False)]
+        n_calls = min(max(python.workers, 1), len(x)) if python.vectorized else len(x)
+        ends = [-(-len(x) * call // n_calls) for call in range(1, n_calls + 1)]
+        return [_Job(rows, x[rows], python.retries) for rows in map(slice, [0, *ends], ends)]
 
     def _next(self, waiting: deque[_Job]) -> _Job:
         """The next job, made smaller while its values would be a square that could be read either way."""
         job = waiting.popleft()
-        start, stop = job.rows.start, job.rows.stop
-        while self._reader.is_ambiguous(stop - start):
-            stop -= 1
-        if stop < job.rows.stop:
-            waiting.append(job._replace(rows=slice(stop, job.rows.stop)))
-            return job._replace(rows=slice(start, stop))
-        return job
+        size = len(job.x)
+        while self._reader.is_ambiguous(size):
+            size -= 1
+        if size == len(job.x):
+            return job
+        middle = job.rows.start + size
+        waiting.append(job._replace(rows=slice(middle, job.rows.stop), x=job.x[size:]))
+        return job._replace(rows=slice(job.rows.start, middle), x=job.x[:size])
 
-    def _argument(self, x: np.ndarray, rows: slice) -> np.ndarray:
-        return x[rows if self._python.vectorized else rows.start].copy()
+    def _argument(self, job: _Job) -> np.ndarray:
+        return (job.x if self._python.vectorized else job.x[0]).copy()
 
-    def _outcome(self, ended: Ended, x: np.ndarray) -> CallValues | Exception:
+    def _outcome(self, ended: Ended) -> CallValues | BaseException:
         """The outcome of a call, or the error that ends the run."""
         python, rows, error = self._python, ended.job.rows, ended.error
-        n_points = rows.stop - rows.start
+        n_points = len(ended.job.x)
         seconds, is_fatal = ended.seconds / n_points, python.raises
         if error is None:
             try:
@@ -200,7 +221,7 @@ class Evaluator:
         if type(error) not in self._warned_of:
             self._warned_of.add(type(error))
             what = failure if error is None else f"raised {error!r}"
-            where = python.domain.shown(self._argument(x, rows))
+            where = python.domain.shown(self._argument(ended.job))
             warn(f"{python.name} {what} at {where}. Such points count as failed.")
         return CallValues(rows, *self._reader.values(None, None, n_points), seconds, failure)
 
@@ -212,12 +233,12 @@ class Evaluator:
             f, g, outputs = self._python.read(returned)
         else:
             (f, g), outputs = self._reader.split(returned, n_points), None
-            if f is None or (g is None and self._python.n_con):
+            if g is None and (f is None or self._python.n_con):
                 return None
         return *self._reader.values(f, g, n_points), outputs
 
 
-def _blame(error: Exception, x: np.ndarray, domain: Domain) -> Exception:
+def _blame(error: BaseException, x: np.ndarray, domain: Domain) -> BaseException:
     error.add_note(f"Raised at {domain.shown(x)} (error.x).")
     with contextlib.suppress(AttributeError):
         error.x = x  # type: ignore[attr-defined]

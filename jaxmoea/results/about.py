@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxmoea.results import log as logs
 from jaxmoea.schema.schema import Schema, entry_names, free_name
 
 if TYPE_CHECKING:
@@ -62,6 +63,26 @@ class About:
         for name, values in further.items():
             columns[free_name(name, columns)] = values
         return pd.DataFrame({free_name("run", columns): np.asarray(run), **columns})
+
+    def log_table(self, log: logs.Log, n_runs: int) -> "pd.DataFrame":
+        """A row per trial that has not been withdrawn; see `Result.log`."""
+        reasons, outputs, designs = logs.details(log)
+        x = log["x"] if self.schema is None else np.where(np.isnan(log["x"]), self.schema.lower, log["x"])
+        run = np.maximum(log["run"], 0) if n_runs == 1 else log["run"]
+        table = self.table(run, x, log["f"], log["g"], outputs)
+        entries = self.variable_names if self.schema is None else self.schema.entries
+        columns = dict(zip(entries, self.variable_names, strict=True))
+        for entry in dict.fromkeys(entry for design in designs.values() for entry in design):
+            column = columns.get(entry) or free_name(entry, table)
+            held = table[column].tolist() if column in table else [np.nan] * len(table)
+            table[column] = [designs.get(row, {}).get(entry, value) for row, value in enumerate(held)]
+        sources = np.where(log["status"] == logs.SOUND, np.array(logs.SOURCES)[log["source"]], "outdated")
+        is_shown = log["status"] != logs.WITHDRAWN
+        if (sources[is_shown] != "search").any():
+            table[free_name("source", table)] = sources
+        if any(np.compress(is_shown, reasons)) or self.schema is not None:
+            table[free_name("failure", table)] = reasons
+        return table if is_shown.all() else table[is_shown].reset_index(drop=True)
 
 
 def _flat(outputs: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,9 @@
-"""The log of a Python function's evaluations, as the plain arrays that a result holds.
+"""The trials of a Python function, as the plain arrays that a result and a checkpoint hold.
 
-`run`, `x`, `f`, `g` and `seconds` have a row per evaluation. `notes` is text, as bytes: a line of JSON,
-`[row, failure, outputs]`, for each evaluation that failed or had further outputs. `given/x`, `f`, `g` and `notes` are
-the starting points that came with their values, and `reused` pairs a run with a row that another run evaluated.
+`run`, `x`, `f`, `g`, `seconds`, `ended`, `source` and `status` have a row per trial. `x` is NaN for a design that
+today's variables cannot take. `notes` is text, as bytes: a line of JSON, `[row, failure, outputs]`, for each trial
+that failed or had further outputs; the design in the user's units follows them where `x` does not tell all of it.
+`reused` pairs a run with a row that another run evaluated.
 """
 
 import json
@@ -13,6 +14,12 @@ import numpy as np
 
 Log = Mapping[str, Any]
 NOT_FINITE = "a value is NaN or infinite"
+# Files rely on these numbers.
+SOURCES = ("search", "known", "added")
+SEARCH, KNOWN, ADDED = range(3)
+# Whether a trial's values hold: they do; not for the problem as it is now described; no longer; or it was taken back.
+SOUND, UNFIT, OUTDATED, WITHDRAWN = range(4)
+NO_RUN = -1  # of a known trial, which belongs to every run
 
 
 def _plain(value: Any) -> Any:
@@ -22,22 +29,60 @@ def _plain(value: Any) -> Any:
 _encode = json.JSONEncoder(separators=(",", ":"), default=_plain).encode
 
 
-def note(row: int, failure: str, outputs: Mapping[str, Any] | None) -> bytes:
-    """The line of one evaluation. An output that JSON cannot hold is kept as its text."""
+def note(
+    row: int, failure: str, outputs: Mapping[str, Any] | None, design: Mapping[str, Any] | None = None
+) -> bytes:
+    """The line of one trial, if it needs one. An output that JSON cannot hold is kept as its text."""
+    if not (failure or outputs or design):
+        return b""
+    more = [design] if design else []
     try:
-        line = _encode([row, failure, outputs or {}])
+        line = _encode([row, failure, outputs or {}, *more])
     except (TypeError, ValueError):
-        line = _encode(
-            [row, failure, {str(name): _storable(value) for name, value in (outputs or {}).items()}]
-        )
+        storable = {str(name): _storable(value) for name, value in (outputs or {}).items()}
+        line = _encode([row, failure, storable, *more])
     return line.encode() + b"\n"
 
 
-def notes(log: Log, rows: set[int] | None = None) -> Iterator[tuple[int, str, dict[str, Any]]]:
-    """The row, failure and outputs of each evaluation that has a note; of those among `rows`, if given."""
-    for line in np.asarray(log.get("notes", ()), np.uint8).tobytes().splitlines():
+def notes(
+    log: Log, rows: set[int] | None = None
+) -> Iterator[tuple[int, str, dict[str, Any], dict[str, Any]]]:
+    """The row, failure, outputs and design of each trial that has a note; of those among `rows`, if given."""
+    for line in np.asarray(log["notes"], np.uint8).tobytes().splitlines():
         if rows is None or row_of(line) in rows:
-            yield tuple(json.loads(line))
+            row, failure, outputs, *design = json.loads(line)
+            yield row, failure, outputs, design[0] if design else {}
+
+
+def noted_again(log: Log, places: Mapping[int, int]) -> bytes:
+    """The notes of some rows, for the places that these take in another log."""
+    return b"".join(note(places[one[0]], *one[1:]) for one in notes(log, set(places)))
+
+
+def completed(log: Log) -> dict[str, np.ndarray]:
+    """`log` with the columns that versions 1 and 2 of the files lack."""
+    count = len(log["x"])
+    lacking: dict[str, np.ndarray] = {
+        "seconds": np.full(count, np.nan, np.float32),
+        "ended": np.full(count, np.nan),
+    }
+    lacking |= {"source": np.full(count, SEARCH, np.int8), "status": np.full(count, SOUND, np.int8)}
+    lacking |= {"notes": np.zeros(0, np.uint8), "reused": np.zeros((0, 2), np.int64)}
+    return lacking | dict(log)
+
+
+def with_given(log: Log) -> dict[str, np.ndarray]:
+    """A result's log of version 2 has its starting points apart. They follow here, as known trials."""
+    own = completed({name: a for name, a in log.items() if not name.startswith("given/")})
+    if not len(log.get("given/x", ())):
+        return own
+    given = completed(
+        {name.removeprefix("given/"): a for name, a in log.items() if name.startswith("given/")}
+    )
+    count, start = len(given["x"]), len(own["x"])
+    given |= {"run": np.full(count, NO_RUN), "source": np.full(count, KNOWN, np.int8)}
+    given["notes"] = np.frombuffer(noted_again(given, {row: start + row for row in range(count)}), np.uint8)
+    return {name: np.concatenate([own[name], given[name]]) for name in own}
 
 
 def row_of(line: bytes | bytearray) -> int:
@@ -46,37 +91,50 @@ def row_of(line: bytes | bytearray) -> int:
 
 
 def failed(log: Log) -> np.ndarray:
-    """Which evaluations failed, `(rows,)`."""
+    """Which trials lack a value, `(rows,)`."""
     return ~(np.isfinite(log["f"]).all(axis=1) & np.isfinite(log["g"]).all(axis=1))
 
 
-def failures_and_outputs(log: Log) -> tuple[list[str], np.ndarray | None]:
-    """Why each evaluation failed, or `""`; and a dict of further outputs for each, unless there are none."""
-    reasons = [NOT_FINITE if bad else "" for bad in failed(log).tolist()]
-    outputs: list[dict[str, Any] | None] = [None] * len(reasons)
-    for row, failure, values in notes(log):
-        reasons[row], outputs[row] = failure or reasons[row], values or None
-    return reasons, records(outputs)
+def live(log: Log) -> np.ndarray:
+    """Which trials say something of the problem as it is now, if only that it fails there, `(rows,)`."""
+    return (np.asarray(log["status"]) == SOUND) & ~np.isnan(log["x"][:, 0])
+
+
+def worked(log: Log) -> np.ndarray:
+    """Which of those have all their values, `(rows,)`."""
+    return live(log) & ~failed(log)
+
+
+def untold(log: Log) -> np.ndarray:
+    """Which trials were withdrawn while they were pending, `(rows,)`."""
+    return (log["status"] == WITHDRAWN) & (log["source"] == SEARCH) & np.isnan(log["ended"]) & failed(log)
+
+
+def details(log: Log) -> tuple[list[str], list[dict[str, Any]], dict[int, dict[str, Any]]]:
+    """For each trial, why it failed or `""`, and its further outputs; and the noted designs, by row."""
+    reasons = [NOT_FINITE if bad else "" for bad in (failed(log) & (log["status"] == SOUND)).tolist()]
+    outputs, designs = [dict[str, Any]()] * len(reasons), {}
+    for row, failure, more, design in notes(log):
+        reasons[row], outputs[row] = failure or reasons[row], more
+        if design:
+            designs[row] = design
+    return reasons, outputs, designs
 
 
 def outputs_at(log: Log, x: np.ndarray, f: np.ndarray) -> np.ndarray | None:
     """A dict of further outputs for each of the points `x` whose objectives are `f`, unless there are none."""
-    known = {}
-    for part in ({name: log.get(f"given/{name}", ()) for name in ("x", "f", "notes")}, log):
-        near = set(np.flatnonzero(np.isin(part["f"][:, 0], f[:, 0])).tolist()) if len(part["f"]) else set()
-        for row, _, values in notes(part, near):
-            known[*part["x"][row].tolist(), *part["f"][row].tolist()] = values
+    near = set(np.flatnonzero(np.isin(log["f"][:, 0], f[:, 0]) & live(log)).tolist())
+    known = {(*log["x"][row].tolist(), *log["f"][row].tolist()): more for row, _, more, _ in notes(log, near)}
     return records([known.get(tuple(point)) for point in np.hstack([x, f]).tolist()])
 
 
 def feasible_points(log: Log, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
     """`x`, `f`, `g` and `run` of the feasible points that the `chosen` runs `(runs,)` evaluated or were given."""
-    pairs = np.vstack([np.column_stack([log["run"], np.arange(len(log["run"]))]), log["reused"]])
-    run, rows = pairs[chosen[pairs[:, 0]]].T
-    found = {part: np.concatenate([log[part][rows], log[f"given/{part}"]]) for part in "xfg"}
-    found["run"] = np.concatenate([run, np.full(len(log["given/x"]), chosen.argmax())])
-    keep = ~failed(found) & (found["g"] <= 0).all(axis=1) & chosen.any()
-    return tuple(values[keep] for values in found.values())
+    runs = np.where(log["run"] == NO_RUN, chosen.argmax(), log["run"])
+    pairs = np.vstack([np.column_stack([runs, np.arange(len(runs))]), log["reused"]])
+    is_feasible = worked(log) & (log["g"] <= 0).all(axis=1)
+    run, rows = pairs[chosen[pairs[:, 0]] & is_feasible[pairs[:, 1]]].T
+    return (*(log[part][rows] for part in "xfg"), run)
 
 
 def _storable(value: Any) -> Any:

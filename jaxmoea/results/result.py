@@ -13,10 +13,9 @@ import numpy as np
 from jaxmoea._checks import counted, is_traced, one_of, whole_number
 from jaxmoea.results.about import About
 from jaxmoea.results.front import Front, Solution, objective_ranges
-from jaxmoea.results.log import failed, failures_and_outputs, feasible_points, outputs_at, records
+from jaxmoea.results.log import failed, feasible_points, outputs_at, records
 from jaxmoea.results.points import History, Points
 from jaxmoea.results.result_file import read_fields, write_fields
-from jaxmoea.schema.schema import free_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,15 +125,11 @@ class Result:
     def log(self) -> "pd.DataFrame | None":
         """Every evaluation of a Python function in order, with a `Front`'s columns; None if none was kept.
 
-        If any failed, or the variables are named, a last column, `failure`, has each reason, or `""`.
+        Unless the search made them all, `source` is `"search"`, `"known"`, `"added"`, or `"outdated"` where an edit
+        has left values that no longer hold. If any failed, or the variables are named, a last column, `failure`,
+        has each reason, or `""`.
         """
-        if (log := self._log) is None:
-            return None
-        reasons, outputs = failures_and_outputs(log)
-        table = self._about.table(log["run"], log["x"], log["f"], log["g"], outputs)
-        if any(reasons) or self._about.schema is not None:
-            table[free_name("failure", table)] = reasons
-        return table
+        return None if self._log is None else self._about.log_table(self._log, len(self.evals))
 
     def select(self, name: str) -> "Result":
         """The same runs, showing one named set of solutions."""
@@ -252,7 +247,7 @@ class Result:
         evals, reasons = np.asarray(self.evals), self._stop_reasons()
         holds_feasible = np.any([held.on_host().feasible.any(axis=1) for held in self._sets.values()], axis=0)
         never_worked = False
-        if self._log is not None and "reused" in self._log:
+        if self._log is not None:
             never_worked = (
                 bool(len(self._log["run"]) and failed(self._log).all()) and not holds_feasible.any()
             )

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxmoea.results.about import About
+from jaxmoea.results.log import with_given
 from jaxmoea.results.points import History, Points
 from jaxmoea.schema import Schema
 from jaxmoea.storage.container import read_arrays, write_arrays
 
-_VERSION = 2
+_VERSION = 3
 _PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")
 _RECORDS = ("evals", "f", "valid")
 
@@ -56,12 +57,11 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
             "_swept": group("swept"),
             "_extras": group("extras"),
             "history": History(**group("history"), maximize=about.maximize) if group("history") else None,
-            "_log": group("log") or None,
+            "_log": with_given(group("log")) if group("log") else None,
             "_about": about,
             "_shown": meta["shown"],
-            "_front_of_log": meta.get(
-                "front_of_log", False
-            ),  # version 1 does not say whether values are noisy
+            # Version 1 does not say whether values are noisy.
+            "_front_of_log": meta.get("front_of_log", False),
         }
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: a part of the result is missing ({error}).") from error

@@ -36,8 +36,8 @@ class ChoiceCoding(Coding):
         if not self._labels:
             raise ValueError("it has no options.")
         stored = _stored(self._labels)
-        self._texts = [str(label) for label in stored]
-        for text in (text for number, text in enumerate(self._texts) if text in self._texts[:number]):
+        self.texts = [str(label) for label in stored]
+        for text in (text for number, text in enumerate(self.texts) if text in self.texts[:number]):
             raise ValueError(f"it has the option {text} twice.")
         self._cells = _cells(stored)
         (ordered,) = flags("ordered", variable.ordered, 1, "variable")
@@ -71,11 +71,18 @@ class ChoiceCoding(Coding):
         value = value.item() if isinstance(value, np.generic) else value
         # A table that has been through a file has text for numbers and booleans, and NaN for None.
         text = "None" if isinstance(value, float) and np.isnan(value) else str(value)
-        for known, sought in ((self._labels, value), (self._texts, text), (self.values, value)):
+        for known, sought in ((self._labels, value), (self.texts, text), (self.values, value)):
             for code, option in enumerate(known):
                 if _same(option, sought):
                     return np.array([float(code)])
-        raise ValueError(unknown_name("option", value, self._texts))
+        raise ValueError(unknown_name("option", value, self.texts))
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        codes: dict[str, Any] = {}
+        for row in values:
+            if repr(row[0]) not in codes:
+                codes[repr(row[0])] = super().coordinates(row[None])[0]
+        return np.array([codes[repr(row[0])] for row in values]).reshape(-1, 1)
 
     def numbers(self, value: Any) -> np.ndarray:
         return self.encode(value)

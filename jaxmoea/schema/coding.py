@@ -1,5 +1,6 @@
 """`Coding`: how one variable lies in the vector that is searched."""
 
+import contextlib
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +13,10 @@ from jaxmoea.variation import shares
 
 # Starting shares may miss their total by this part of it, since files round.
 _TOTAL_TOLERANCE = 1e-4
+
+
+class Outside(ValueError):
+    """A value lies beyond its bounds."""
 
 
 class Coding:
@@ -42,6 +47,14 @@ class Coding:
     def encode(self, value: Any) -> np.ndarray:
         """The coordinates of a user's value, `(width,)`; or a ValueError that says what is wrong with it."""
         raise NotImplementedError
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        """Those of many values `(rows, width)`, with NaN in each row that the variable cannot take."""
+        x = np.full(values.shape, np.nan)
+        for row, value in enumerate(values):
+            with contextlib.suppress(ValueError):
+                x[row] = self.encode(value[0] if self.size is None else value)
+        return x
 
     def numbers(self, value: Any) -> np.ndarray:
         """A user's value as `(width,)` floats in its own units, unchecked but for its shape."""
@@ -176,4 +189,5 @@ def refuse_empty_range(low: np.ndarray, high: np.ndarray) -> None:
 def refuse_outside(values: np.ndarray, low: np.ndarray, high: np.ndarray, slack: Any) -> None:
     """Raise if a value lies farther than `slack` outside its bounds."""
     for index in np.flatnonzero(~((values >= low - slack) & (values <= high + slack))):
-        raise ValueError(f"{values[index]:.15g} is not within [{low[index]:.15g}, {high[index]:.15g}].")
+        fault = ValueError if np.isnan(values[index]) else Outside
+        raise fault(f"{values[index]:.15g} is not within [{low[index]:.15g}, {high[index]:.15g}].")

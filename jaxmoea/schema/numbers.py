@@ -39,7 +39,7 @@ class NumberCoding(Coding):
         self.table |= {"log": log, "step": step, "size": self.size}
         # Over a few percent a log scale is a linear one, on which float32 can tell more steps apart.
         self._log = bool(log and (step is None or (self._high > 1.05 * low).any()))
-        self._origin, self._scale, self.kinds = self._coordinates()
+        self._origin, self._scale, self.kinds = self._frame()
         self.lower, self.upper = self._coordinate(self._low), self._coordinate(self._high)
         self._ends = _float32_inside(self.lower, self.upper)
 
@@ -76,17 +76,29 @@ class NumberCoding(Coding):
         return self._shaped(first + step * jnp.clip(steps.astype(int), 0, (last - first) // step))
 
     def encode(self, value: Any) -> np.ndarray:
-        values, low, high = self.numbers(value), self._low, self._high
-        # Files and float32 round, so a value on a bound may come back just beyond it.
-        slack = np.minimum(1e-6 * np.abs(values), 1e-3 * (self._step or high - low + 1e-9 * np.abs(low)))
-        refuse_outside(values, low, high, slack)
+        values = self.numbers(value)
+        refuse_outside(values, self._low, self._high, self._slack(values))
+        x = self.coordinates(values[None])[0]
+        for index in np.flatnonzero(np.isnan(x)):
+            steps = (values - self._low) / (self._step or 1)
+            below, above = (self._on_step(near(steps))[index] for near in (np.floor, np.ceil))
+            raise ValueError(f"the nearest values that it can take are {below:.15g} and {above:.15g}.")
+        return x
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        values, low, high = values.astype(float), self._low, self._high
+        fits = (values >= low - self._slack(values)) & (values <= high + self._slack(values))
+        values = np.where(fits, values, low)
         if self._step is not None:
             steps = (values - low) / self._step
-            for index in np.flatnonzero(np.abs(steps - np.rint(steps)) > 1e-3):
-                below, above = (self._on_step(near(steps))[index] for near in (np.floor, np.ceil))
-                raise ValueError(f"the nearest values that it can take are {below:.15g} and {above:.15g}.")
+            fits &= np.abs(steps - np.rint(steps)) <= 1e-3
             values = self._on_step(np.rint(steps))
-        return self._coordinate(np.clip(values, low, high))
+        return np.where(fits, self._coordinate(np.clip(values, low, high)), np.nan)
+
+    def _slack(self, values: np.ndarray) -> np.ndarray:
+        """Files and float32 round, so a value on a bound may come back just beyond it."""
+        low, high = self._low, self._high
+        return np.minimum(1e-6 * np.abs(values), 1e-3 * (self._step or high - low + 1e-9 * np.abs(low)))
 
     def _checked_step(self, given: Any, low: np.ndarray, high: np.ndarray) -> float | None:
         if not self._whole:
@@ -110,7 +122,7 @@ class NumberCoding(Coding):
             warn(f"A variable's {reach}.")
         return last
 
-    def _coordinates(self) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    def _frame(self) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
         """The origin, the scale, and the kinds of the columns."""
         low, high, step = self._low, self._high, self._step
         zeros, ones, largest = np.zeros_like(low), np.ones_like(low), np.maximum(-low, high)

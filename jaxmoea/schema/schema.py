@@ -1,5 +1,6 @@
 """`Schema`: the names and kinds of a model's variables and outputs."""
 
+import contextlib
 import itertools
 import json
 from collections.abc import Iterator, Mapping
@@ -10,10 +11,10 @@ from jax import Array
 
 from jaxmoea._checks import unknown_name
 from jaxmoea.schema.choices import ChoiceCoding, stored_labels
-from jaxmoea.schema.coding import BinaryCoding, Coding, PermutationCoding, SharesCoding
+from jaxmoea.schema.coding import BinaryCoding, Coding, Outside, PermutationCoding, SharesCoding
 from jaxmoea.schema.numbers import NumberCoding
 from jaxmoea.schema.outputs import Outputs, named, naming
-from jaxmoea.schema.variables import Binary, Choice, Integer, Permutation, Real, Shares, from_table
+from jaxmoea.schema.variables import UNSET, Binary, Choice, Integer, Permutation, Real, Shares, from_table
 
 _VERSION = 1
 _CODINGS: dict[type, Any] = {
@@ -34,7 +35,9 @@ class Schema:
         outputs: The objectives and constraints.
         lower: The bounds of `x`, `(n_var,)`.
         upper: Likewise.
-        columns: The name of each entry of `x`, such as `width` and `mix[0]`.
+        entries: The name of each entry of `x`, such as `width` and `mix[0]`.
+        columns: The same in a table, where an objective of that name comes first.
+        was: By entry, its value in evaluations that lack it. It is no part of the description.
     """
 
     def __init__(
@@ -51,11 +54,15 @@ class Schema:
         self.upper = np.concatenate([coding.upper for coding in self._codings.values()])
         ends = itertools.accumulate((len(coding.lower) for coding in self._codings.values()), initial=0)
         self._spans = dict(zip(self._codings, itertools.pairwise(ends), strict=True))
-        columns = [
-            column for name, coding in self._codings.items() for column in entry_names(name, coding.size)
-        ]
-        # A variable may be an objective too, and then the objective has the plain name.
-        self.columns = tuple(free_name(column, self.outputs.maximize) for column in columns)
+        self.entries = tuple(
+            entry for name, coding in self._codings.items() for entry in entry_names(name, coding.size)
+        )
+        self.columns = tuple(free_name(entry, self.outputs.maximize) for entry in self.entries)
+        self.was: dict[str, Any] = {}
+        for name, variable in variables.items():
+            if variable.was is not UNSET:
+                with naming(f"Variable {name!r}, was"):
+                    self.was |= _by_entry(name, self._codings[name], variable.was)
         self._text = self._as_json()
 
     @property
@@ -94,9 +101,24 @@ class Schema:
         parts = (coding.decode(part) for _, coding, part in self._parts(np.asarray(x, np.float64)))
         return dict(zip(self.columns, (column for part in parts for column in part.T), strict=True))
 
-    def encode(self, designs: Any, role: str = "initial") -> np.ndarray:
-        """The points `(rows, n_var)` of one dict, a list of them or a DataFrame. What is no variable is ignored."""
-        return self._rows(designs, role, "encode")
+    def encode(self, designs: Any, role: str = "initial", *, may_be_outside: bool = False) -> np.ndarray:
+        """The points `(rows, n_var)` of one dict, a list of them or a DataFrame. What is no variable is ignored.
+
+        With `may_be_outside`, a value beyond its bounds gives NaN.
+        """
+        return self._rows(designs, role, "encode", *[Outside] * may_be_outside)
+
+    def coordinates(self, table: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The points of a column of values for each entry. A row is NaN if a variable cannot take its value."""
+        x = np.hstack(
+            [
+                coding.coordinates(
+                    np.column_stack([table[entry] for entry in entry_names(name, coding.size)])
+                )
+                for name, coding in self._codings.items()
+            ]
+        )
+        return np.where(np.isnan(x).any(axis=1, keepdims=True), np.nan, x)
 
     def numbers(self, designs: Any, role: str = "x") -> np.ndarray:
         """Like `encode`, but in the user's own units and unchecked, to recognise a design by. Labels are numbered."""
@@ -119,9 +141,9 @@ class Schema:
                 widths[slice(*self._spans[name])] = abs(coding.table["total"])
         return values, np.where(widths > 0, widths, np.abs(values))
 
-    def choices(self) -> list[Any]:
-        """What the model gets for each option of each choice, which `to_json` leaves out."""
-        return [coding.values for coding in self._codings.values() if isinstance(coding, ChoiceCoding)]
+    def choices(self) -> dict[str, ChoiceCoding]:
+        """The variables that are choices. `to_json` leaves out what the model gets for their options."""
+        return {name: coding for name, coding in self._codings.items() if isinstance(coding, ChoiceCoding)}
 
     def check_groups(self, x: np.ndarray, role: str) -> None:
         """Refuse points `(rows, n_var)` whose permutations are none."""
@@ -165,16 +187,16 @@ class Schema:
             (name, self._codings[name], x[..., start:stop]) for name, (start, stop) in self._spans.items()
         )
 
-    def _rows(self, designs: Any, role: str, method: str) -> np.ndarray:
+    def _rows(self, designs: Any, role: str, method: str, *excused: type[Exception]) -> np.ndarray:
         if hasattr(designs, "columns"):
             designs = designs.to_dict("records")
         designs = [designs] if hasattr(designs, "keys") else list(designs)
-        x = np.empty((len(designs), len(self.lower)))
+        x = np.full((len(designs), len(self.lower)), np.nan)
         for row, design in enumerate(designs):
             if not hasattr(design, "keys"):
                 raise TypeError(f"Row {row} of {role} must be a dict of the variables, got {design!r}.")
             for name, coding in self._codings.items():
-                with naming(f"Row {row} of {role}, variable {name!r}"):
+                with naming(f"Row {row} of {role}, variable {name!r}"), contextlib.suppress(*excused):
                     x[row, slice(*self._spans[name])] = getattr(coding, method)(self._entry(design, name))
         return x
 
@@ -186,6 +208,9 @@ class Schema:
             return values[0] if self._codings[name].size is None else values
         if name in design:
             return design[name]
+        if (entries := self.entries[slice(*self._spans[name])])[0] in self.was:
+            values = [self.was[entry] for entry in entries]
+            return values[0] if self._codings[name].size is None else values
         known = {*self._codings, *self.columns, *self.outputs.maximize, *self.outputs.limits, "run"}
         for key in (key for key in design.keys() if key not in known):  # noqa: SIM118 (a Series iterates its values)
             if repr(name) in (message := unknown_name("variable", key, self._codings)):
@@ -218,6 +243,15 @@ def _coding(name: str, variable: Any) -> Coding:
                 f"got {variable!r}."
             )
         return _CODINGS[type(variable)](variable)
+
+
+def _by_entry(name: str, coding: Coding, value: Any) -> dict[str, Any]:
+    if isinstance(coding, ChoiceCoding):
+        return {name: coding.decode(coding.encode(value))[0]}
+    numbers = coding.numbers(value if np.ndim(value) or coding.size is None else [value] * coding.size)
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"it must be finite, got {value!r}.")
+    return dict(zip(entry_names(name, coding.size), numbers.tolist(), strict=True))
 
 
 def _keywords(text: str) -> dict[str, Any]:

@@ -1,11 +1,24 @@
 """The kinds of decision variable, as a user writes them. They are checked once they have a name."""
 
 import dataclasses
+import enum
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from jaxmoea._checks import unknown_name
+
+
+class _Unset(enum.Enum):
+    """Not None, which can be an option of a `Choice`."""
+
+    UNSET = enum.auto()
+
+    def __repr__(self) -> str:
+        return "unset"
+
+
+UNSET: Any = _Unset.UNSET
 
 
 @dataclass(frozen=True)
@@ -18,6 +31,8 @@ class Real:
         log: Search the logarithm, so that each decade gets the same attention.
         step: Allow only `lower`, `lower + step`, `lower + 2 * step`, ...
         size: The length of the array.
+        was: Its value in earlier evaluations that lack it, as when a constant becomes a variable. Every kind of
+            variable takes this.
     """
 
     lower: Any
@@ -26,6 +41,7 @@ class Real:
     log: bool = False
     step: float | None = None
     size: int | None = None
+    was: Any = field(default=UNSET, repr=False)
 
 
 @dataclass(frozen=True)
@@ -38,6 +54,7 @@ class Integer:
     log: bool = False
     step: int = 1
     size: int | None = None
+    was: Any = field(default=UNSET, repr=False)
 
 
 @dataclass(frozen=True)
@@ -52,6 +69,7 @@ class Choice:
     options: Any
     _: KW_ONLY
     ordered: bool = False
+    was: Any = field(default=UNSET, repr=False)
 
 
 @dataclass(frozen=True)
@@ -59,6 +77,8 @@ class Binary:
     """A `bool` or, with `size`, an array of them."""
 
     size: int | None = None
+    _: KW_ONLY
+    was: Any = field(default=UNSET, repr=False)
 
 
 @dataclass(frozen=True)
@@ -75,6 +95,7 @@ class Shares:
     total: float = 1.0
     lower: Any = 0.0
     upper: Any = None
+    was: Any = field(default=UNSET, repr=False)
 
 
 @dataclass(frozen=True)
@@ -82,6 +103,8 @@ class Permutation:
     """An integer array that holds each of 0 to `size - 1` once."""
 
     size: int
+    _: KW_ONLY
+    was: Any = field(default=UNSET, repr=False)
 
 
 Variable = Real | Integer | Choice | Binary | Shares | Permutation
@@ -99,13 +122,13 @@ def from_table(table: Any) -> Variable:
     if len(named) > 1:
         raise ValueError(f"it has two kinds, {named[0]} and {named[1]}. Keep one.")
     if not named:
-        settings = {field.name for kind in _KINDS.values() for field in dataclasses.fields(kind)}
+        settings = {one.name for kind in _KINDS.values() for one in dataclasses.fields(kind)}
         raise ValueError(
             unknown_name("kind", next((key for key in table if key not in settings), ""), _KINDS)
         )
     name, value = named[0], table[named[0]]
     fields = dataclasses.fields(kind := _KINDS[name])
-    known = ["size"] if kind is Binary else [field.name for field in fields if field.kw_only]
+    known = [one.name for one in fields if one.kw_only or kind is Binary]
     options = {key: item for key, item in table.items() if key != name}
     for key in options:
         if key not in known:
@@ -115,7 +138,7 @@ def from_table(table: Any) -> Variable:
             raise ValueError(f"write {name} = [lower, upper]; got {value!r}.")
         return kind(*value, **options)
     if kind is Binary:
-        if value is False or (value is not True and options):
+        if value is False or (value is not True and "size" in options):
             raise ValueError("write binary = true for one switch, or binary = 20 for twenty.")
-        return Binary(options.get("size") if value is True else value)
+        return Binary(**options) if value is True else Binary(value, **options)
     return kind(value, **options)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -24,16 +25,20 @@ class AppendOnlyFile:
     def __init__(self, path: str | os.PathLike[str], kind: str, version: int) -> None:
         self.path, self._kind, self._version = Path(os.path.realpath(path)), kind, version
         self._stamp: tuple[int, int, int] | None = None
-        self._zip_size, self._is_current, self.is_whole = 0, False, True
+        self._zip_size, self._checksum, self._is_current, self.is_whole = 0, 0, False, True
 
     @property
     def has_changed(self) -> bool:
         """Whether another program has written the file since. One that is new to this object has not changed."""
         try:
             with open(self.path, "rb") as file:  # opening makes a network file system look again
-                return self._stamp not in (None, _stamp(os.fstat(file.fileno())))
+                stamp = _stamp(os.fstat(file.fileno()))
+            # A backup or a network drive may renew the stamp of the same bytes.
+            if self._stamp not in (None, stamp) and _checksum(self.path) == self._checksum:
+                self._stamp = stamp
         except FileNotFoundError:
             return False
+        return self._stamp not in (None, stamp)
 
     @property
     def is_due(self) -> bool:
@@ -42,7 +47,8 @@ class AppendOnlyFile:
 
     def read(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The `meta` and `arrays` of the file, with all its records applied."""
-        stamp = _stamp(os.stat(self.path))  # taken first, so that a change during the reading counts as one
+        # Taken first, so that a change during the reading counts as one.
+        stamp, self._checksum = _stamp(os.stat(self.path)), _checksum(self.path) if self.path.is_file() else 0
         contents = read_contents(self.path, self._kind, self._version)
         self._stamp, self._zip_size, self.is_whole = stamp, contents.zip_size, contents.is_whole
         self._is_current = contents.version == self._version
@@ -51,7 +57,7 @@ class AppendOnlyFile:
     def rewrite(self, meta: Mapping[str, Any], arrays: Arrays) -> None:
         """Replace the file, atomically."""
         write_arrays(self.path, self._kind, self._version, meta, arrays)
-        self._stamp = _stamp(os.stat(self.path))
+        self._stamp, self._checksum = _stamp(os.stat(self.path)), _checksum(self.path)
         self._zip_size, self._is_current, self.is_whole = self._stamp[1], True, True
 
     def append(self, meta: Mapping[str, Any], replaced: Arrays, extended: Arrays, *, sync: bool) -> bool:
@@ -66,12 +72,13 @@ class AppendOnlyFile:
         except (FileNotFoundError, PermissionError):
             return False
         try:
-            if _stamp(os.fstat(descriptor)) != self._stamp:
+            if _stamp(os.fstat(descriptor)) != self._stamp and self.has_changed:
                 return False
             self.is_whole, data = False, record(meta, replaced, extended)
             try:
                 while data:
-                    data = data[os.write(descriptor, data) :]
+                    count = os.write(descriptor, data)
+                    self._checksum, data = zlib.crc32(data[:count], self._checksum), data[count:]
                 if sync:
                     os.fsync(descriptor)
             finally:
@@ -82,13 +89,17 @@ class AppendOnlyFile:
             os.close(descriptor)
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other programs from saving to this path."""
+    def locked(self, *, wait: bool = True) -> Iterator[None]:
+        """Keep other programs from saving to this path.
+
+        Raises:
+            TimeoutError: Another has the lock, and this is not to `wait`.
+        """
         import filelock
 
         path = self.path.with_name(f".{self.path.name}.lock")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(path):
+        with filelock.FileLock(path, timeout=-1 if wait else 0):
             try:
                 yield
             finally:
@@ -99,3 +110,11 @@ class AppendOnlyFile:
 
 def _stamp(status: os.stat_result) -> tuple[int, int, int]:
     return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with open(path, "rb") as file:
+        while data := file.read(2**20):
+            checksum = zlib.crc32(data, checksum)
+    return checksum

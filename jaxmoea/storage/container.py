@@ -8,6 +8,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import tokenize
 import uuid
 import zipfile
@@ -99,6 +100,15 @@ def read_arrays(
         ValueError: The file is damaged, of another kind, or newer than `newest_version`.
     """
     return read_contents(path, kind, newest_version)[:2]
+
+
+def kind_of(path: str | os.PathLike[str]) -> str | None:
+    """What one of our files holds, even if it is damaged further on; None for any other file."""
+    with open(path, "rb") as file:
+        found = re.match(
+            rb'(?s)PK\x03\x04.{26}header\.json\{"format": "jaxmoea", "kind": "(\w+)"', file.read(128)
+        )
+    return found and found[1].decode()
 
 
 def read_contents(path: str | os.PathLike[str], kind: str, newest_version: int) -> Contents:

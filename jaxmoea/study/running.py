@@ -1,12 +1,12 @@
 """`run`: a whole study in one call."""
 
-import contextlib
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from jaxmoea.study.compute.cluster import connected
 from jaxmoea.study.describe.description import read_plan
 from jaxmoea.study.present.outcome import Outcome, carry_out
 from jaxmoea.study.present.output import write_outputs
@@ -34,7 +34,7 @@ def run(
         progress: Whether to show progress; by default, only in a terminal or a notebook.
     """
     plan, folder = read_plan(study), Path(out)
-    with _connected(client) as connection:
+    with connected(client) as connection:
         make_writable_folder(folder)
         outcome = carry_out(plan, folder, connection, progress)
     write_outputs(outcome, folder, report, progress)
@@ -48,24 +48,3 @@ def make_writable_folder(folder: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise ValueError(f"Cannot write to the folder {folder}: {error.strerror}. Choose another.") from None
-
-
-@contextlib.contextmanager
-def _connected(client: Any) -> Iterator[Any]:
-    if not isinstance(client, str):
-        if client is not None and not hasattr(client, "upload_file"):
-            raise TypeError(f"client must be a Dask Client or a scheduler's address, got {client!r}.")
-        yield client
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise ValueError("Running on a cluster needs Dask: pip install 'jaxmoea[dask]'.") from None
-    try:
-        connection = distributed.Client(client, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"No Dask scheduler answers at {client} ({error}). Start one with `dask scheduler`."
-        ) from None
-    with connection:
-        yield connection

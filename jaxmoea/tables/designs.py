@@ -26,8 +26,13 @@ _AMOUNT = re.compile(
 )
 
 
-def read_designs(path: Path, names: Sequence[str], sheet: str | None) -> RawTable:
-    """The table whose header has these names, without its totals. One name may list several, with commas."""
+def read_designs(
+    path: Path, names: Sequence[str], sheet: str | None, to_come: Sequence[str] = ()
+) -> RawTable:
+    """The table whose header has these names, without its totals. One name may list several, with commas.
+
+    The columns `to_come` may have yet to be filled in.
+    """
 
     def lacking(header: list[str]) -> list[str]:
         keys = set(map(cells.key, header))
@@ -42,15 +47,13 @@ def read_designs(path: Path, names: Sequence[str], sheet: str | None) -> RawTabl
         return near / 2 - len(lacking(header)), len(header)
 
     data = unpacked(path)
-    table = table_with_header(data, lambda header: not lacking(header), sheet)
+    table = table_with_header(data, lambda header: not lacking(header), sheet, to_come)
     if table is None:
         header = max(likely_headers(data, sheet), key=likeness, default=[])
         if not header or not lacking(header):
             raise ValueError("found no table with a row of column names. Add one above the numbers.")
         raise ValueError(unknown_name("column", lacking(header)[0].strip(), header))
     table.leave_out_totals()
-    if not table.rows:
-        raise ValueError("there is a header, but no rows below it.")
     return table
 
 
@@ -85,7 +88,7 @@ def as_dataframe(table: RawTable, known: dict[int, np.ndarray], decimal: str | N
             unique = name or f"column {index + 1}"
             while unique in columns or (unique != name and unique in names):
                 unique += "_"
-            columns[unique] = _typed(table, index, known.get(index), decimal)
+            columns[unique] = typed(table, index, known.get(index), decimal)
     return pd.DataFrame(columns)
 
 
@@ -116,7 +119,7 @@ def _parted(table: RawTable, index: int) -> tuple[list[cells.Cell], str]:
     return bare, max(units, default="")
 
 
-def _typed(table: RawTable, index: int, numbers: np.ndarray | None, decimal: str | None) -> Any:
+def typed(table: RawTable, index: int, numbers: np.ndarray | None, decimal: str | None) -> Any:
     """A column as numbers or bools if all of it is. Anything else, such as the part number 007, stays text."""
     import pandas as pd
 

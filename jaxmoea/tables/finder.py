@@ -98,9 +98,12 @@ class RawTable:
 
 
 def table_with_header(
-    data: bytes, is_header: Callable[[list[str]], bool], sheet: str | None
+    data: bytes, is_header: Callable[[list[str]], bool], sheet: str | None, to_come: Sequence[str] = ()
 ) -> RawTable | None:
-    """The table below the first row for which `is_header` holds; None if there is no such row."""
+    """The table below the first row for which `is_header` holds; None if there is no such row.
+
+    A row may end before the first of the columns `to_come`, which have yet to be filled in.
+    """
     if is_workbook(data):
         found = {
             grid.sheet: (grid, header)
@@ -108,7 +111,7 @@ def table_with_header(
             if (header := _header(iter(grid.rows), is_header))
         }
         refuse_several_sheets(list(found))
-        return _below(*next(iter(found.values()))) if found else None
+        return _below(*next(iter(found.values())), to_come) if found else None
     for text in dict.fromkeys(decode(data, code_page) for code_page in _CODE_PAGES):
         lines = grids.lines_of(text)
         headers = {
@@ -121,7 +124,7 @@ def table_with_header(
             separator = max(headers, key=lambda one: (one != " ", headers[one].width))
             if separator == " " and not _fits_spaces(lines, headers[" "]):
                 return None
-            return _below(grids.text_grid(lines, separator), headers[separator])
+            return _below(grids.text_grid(lines, separator), headers[separator], to_come)
     return None
 
 
@@ -189,12 +192,15 @@ def _fits_spaces(lines: list[str], header: Row) -> bool:
     return any(len(row.fields) - width in (0, 1) for row in itertools.islice(below, 5))
 
 
-def _below(grid: Grid, header: Row) -> RawTable:
+def _below(grid: Grid, header: Row, to_come: Sequence[str]) -> RawTable:
     if grid.separator == " " and header.fields[0] in ("#", "%"):
         header = header._replace(fields=header.fields[1:], width=header.width - 1)
     names, rows, gaps = header.fields, list[Row](), dict[int, str]()
     above = [row.comment or " ".join(row.fields) for row in grid.rows if row.line < header.line]
     gap: list[str] = above[-1:]
+    first_to_come = next(
+        (at for at, name in enumerate(names) if cells.key(name) in map(cells.key, to_come)), 0
+    )
     for row in grid.rows:
         if row.line <= header.line:
             continue
@@ -207,7 +213,7 @@ def _below(grid: Grid, header: Row) -> RawTable:
         elif rows or not _holds_units(row):
             if gap:
                 gaps[row.line], gap = "\n".join(gap).strip(), []
-            rows.append(row)
+            rows.append(row._replace(width=len(names)) if len(row.fields) <= first_to_come else row)
     if rows and grid.separator != "," and all(len(row.fields) == header.width + 1 for row in rows):
         labels = [row.fields[0] for row in rows]
         if all(map(str.isdigit, labels)) and len(set(labels)) == len(labels):

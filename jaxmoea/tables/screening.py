@@ -10,7 +10,9 @@ from jaxmoea.tables.finder import RawTable
 _CONSTRAINT = (
     r"(g|con|constr|constraint)[ _]?\d+_*|(total|constraint)?[ _]?violation_*|system_attrs_constraints.*"
 )
-_FAILED = ("fail", "failed", "error", "crashed", "timeout", "pruned", "running", "waiting", "infeasible")
+STATE = r"(\w+[ _])?(state|status)_*"
+FAILED = ("fail", "failed", "error", "crashed", "timeout", "pruned", "abandoned", "early_stopped")
+UNFINISHED = ("running", "waiting", "pending", "candidate", "staged")
 _NO = ("false", "no", "n", "0", "0.0")
 
 
@@ -21,10 +23,17 @@ def constraint_columns(table: RawTable) -> list[int]:
     return [*table.named(_CONSTRAINT), *violations, *table.named("(is[ _])?feasible_*")]
 
 
+def state(text: str) -> str:
+    """The word in a cell such as `TrialState.FAIL`."""
+    return cells.key(text).split(".")[-1]
+
+
 def leave_out_failed(table: RawTable, objectives: Sequence[int]) -> None:
     """Remove the rows whose state says that they failed, or that have a reason in place of their values."""
-    for index in table.named("(state|status)_*"):
-        failed = [line for line, text in table.column(index) if cells.key(text).split(".")[-1] in _FAILED]
+    for index in table.named(STATE):
+        failed = [
+            line for line, text in table.column(index) if state(text) in (*FAILED, *UNFINISHED, "infeasible")
+        ]
         table.leave_out(failed, f"their {_name(table, index)} says that they gave no valid result.")
     for index in table.named("(error|failure|reason)_*"):
         failed = [

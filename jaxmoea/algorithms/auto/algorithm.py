@@ -69,7 +69,9 @@ class Auto(Algorithm):
     _directions: Array = table()
 
     takes_any_first_size: ClassVar[bool] = True
+    takes_any_order: ClassVar[bool] = True
     withstands_outliers: ClassVar[bool] = True
+    _per_child: ClassVar[tuple[str, ...]] = ("source", "move")
 
     def for_budget(self, space: Space, max_evals: int, workers: int) -> Self:
         elite = next(size for most, size in _ELITE_SIZES.items() if max_evals <= most)
@@ -103,7 +105,7 @@ class Auto(Algorithm):
         return space.n_points() if is_counted else None
 
     def init(self, first: Solutions, context: Context) -> AutoState:
-        typical, usual = typical_offset(first.f, first.present), niches.usual_violation(first)
+        typical, usual = typical_offset(first.f, first.valued), niches.usual_violation(first)
         scale, zero = self._scale(first, typical), jnp.zeros_like(usual)
         padded = first.join(empty_archive(first, self.elite_size))
         vacant, n = empty_archive(first, len(self._directions)), self.children_per_step
@@ -173,7 +175,7 @@ class Auto(Algorithm):
             archive=offered(state.archive, children, scale, context.step, progress),
             scale=scale,
             credit=state.credit.booked(state.source, state.move, gain),
-            nearly_feasible=jnp.minimum(state.nearly_feasible, lowest(children.f, is_near)),
+            nearly_feasible=jnp.minimum(state.nearly_feasible, lowest(children.f, is_near & children.valued)),
         )
 
     def report(self, state: AutoState, context: Context) -> Report:
@@ -202,7 +204,7 @@ class Auto(Algorithm):
 
     def _scale(self, solutions: Solutions, typical: Array) -> Scale:
         return scale_of(
-            solutions.f, jnp.where(solutions.feasible.any(), solutions.feasible, solutions.present), typical
+            solutions.f, jnp.where(solutions.feasible.any(), solutions.feasible, solutions.valued), typical
         )
 
     def _lead(self, elite: Solutions, u_elite: Array, children: Solutions, u: Array) -> Array:

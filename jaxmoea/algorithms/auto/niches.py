@@ -23,7 +23,7 @@ def tolerated_violation(usual: Array, progress: Array) -> Array:
 
 def relaxed_scale(seen: Solutions, tolerated: Array, typical: Array) -> Scale:
     """The scale of the tolerated points or, while these are few, of the quarter that violates least."""
-    nearly = seen.present & ((seen.violation <= tolerated) | (rank(seen.violation) < seen.size // 4))
+    nearly = seen.valued & ((seen.violation <= tolerated) | (rank(seen.violation) < seen.size // 4))
     return scale_of(seen.f, nearly, typical)
 
 

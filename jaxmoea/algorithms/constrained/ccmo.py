@@ -38,6 +38,7 @@ class CCMO(Algorithm):
     normalize: bool = False
 
     bytes_per_entry: ClassVar[int] = 20
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> CCMOState:
         return CCMOState(self._survive(first, True), self._survive(first, False))

@@ -1,6 +1,6 @@
 """C-TAEA. Li, Chen, Fu and Yao, "Two-Archive Evolutionary Algorithm for Constrained Multiobjective Optimization"."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -41,6 +41,8 @@ class CTAEA(Decomposition):
 
     crossover: Crossover = crossover_setting(SBX(eta=30))
     normalize: bool = False
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> CTAEAState:
         return CTAEAState(first, first, lowest(first.f, first.present))

@@ -4,7 +4,7 @@ Zhang, Tian and Jin, "A Knee Point-Driven Evolutionary Algorithm for Many-Object
 run it in PlatEMO.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -37,6 +37,8 @@ class KnEA(Algorithm):
     """
 
     knee_share: float = number(0.5, minimum=0.01, maximum=1)
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> KnEAState:
         fronts = nondominated_rank(first.f, first.violation)

@@ -3,7 +3,7 @@
 Numbers of equations and algorithms are the paper's.
 """
 
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -69,6 +69,8 @@ class MaOEASCS(Decomposition):
     t1_reset: float = number(None)
     t2: float = number(None)
     normalize: bool = False
+
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         return super().resolve(space).fill(t1_reset=0.5 if self.version == "printed" else 0.01)

@@ -22,6 +22,7 @@ class NSGA2(Algorithm):
     crossover: Crossover = crossover_setting(SBX(rate=0.9))
 
     bytes_per_entry: ClassVar[int] = 2
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> NSGA2State:
         return self._survive(first)

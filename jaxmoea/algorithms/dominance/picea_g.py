@@ -41,6 +41,7 @@ class PICEAG(Algorithm):
     margin: float = number(0.2)
 
     bytes_per_entry: ClassVar[int] = 2
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         return super().resolve(space).fill(n_goals=100 * space.n_obj)

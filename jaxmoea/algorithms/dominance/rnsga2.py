@@ -48,6 +48,7 @@ class RNSGA2(Algorithm):
     epsilon: float = number(0.001)
 
     bytes_per_entry: ClassVar[int] = 2
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         if self.reference_points is not None and self.reference_points.shape[1] != space.n_obj:

@@ -1,6 +1,6 @@
 """SPEA2. Zitzler, Laumanns and Thiele, "SPEA2: Improving the Strength Pareto Evolutionary Algorithm"."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from jax import Array
 
@@ -24,6 +24,8 @@ class SPEA2(Algorithm):
     """
 
     normalize: bool = False
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> SPEA2State:
         return self.survive(first)

@@ -81,6 +81,10 @@ class Algorithm(Settings):
 
     # Whether `init` takes all of a user's starting points, and not only the best `first_size` of them.
     takes_any_first_size: ClassVar[bool] = False
+    # Whether `tell` takes children in any order, from any earlier `ask`, as an asynchronous run needs.
+    takes_any_order: ClassVar[bool] = False
+    # The fields of the state in which `ask` leaves a row for each child. A child of no `ask` has -1 there.
+    _per_child: ClassVar[tuple[str, ...]] = ()
     # Whether a few huge objective values, such as penalties, leave its front as it is.
     withstands_outliers: ClassVar[bool] = False
     # What an accelerator stores for each entry of the largest matrix. It fuses most matrices into their reductions.

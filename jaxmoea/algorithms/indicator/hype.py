@@ -1,6 +1,6 @@
 """HypE. Bader and Zitzler, "HypE: An Algorithm for Fast Hypervolume-Based Many-Objective Optimization"."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -35,6 +35,8 @@ class HypE(Algorithm):
 
     n_samples: int = size(10_000)
     margin: float = number(0.5)
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> HypEState:
         return HypEState(first)

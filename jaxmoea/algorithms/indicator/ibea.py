@@ -1,6 +1,6 @@
 """IBEA. Zitzler and Künzli, "Indicator-Based Selection in Multiobjective Search"."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from jax import Array
 
@@ -24,6 +24,8 @@ class IBEA(Algorithm):
     """
 
     kappa: float = number(0.05, minimum=1e-6)
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> IBEAState:
         return self._survive(first)

@@ -41,6 +41,7 @@ class SMSEMOA(Algorithm):
     n_samples: int = size(10_000)
 
     bytes_per_entry: ClassVar[int] = 1
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         algorithm = super().resolve(space)

@@ -1,6 +1,6 @@
 """Two_Arch2. Wang, Jiao and Yao, "Two_Arch2: An Improved Two-Archive Algorithm for Many-Objective Optimization"."""
 
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -40,6 +40,8 @@ class TwoArch2(Algorithm):
     convergence_size: int = size(None, minimum=2)
     kappa: float = number(0.05, minimum=1e-6)
     normalize: bool = False
+
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         algorithm = super().resolve(space)

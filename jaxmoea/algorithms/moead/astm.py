@@ -57,6 +57,8 @@ class _Matching(Allocating):
 
     crossover: Crossover = crossover_setting(None)
 
+    takes_any_order: ClassVar[bool] = True
+
     def resolve(self, space: Space) -> Self:
         return super().resolve(space).fill(crossover=DE() if space.n_obj <= 3 else SBX(eta=30))
 

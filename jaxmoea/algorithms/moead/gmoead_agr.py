@@ -1,7 +1,7 @@
 """gMOEA/D-AGR, the generational form in Wang et al., "Adaptive Replacement Strategies for MOEA/D"."""
 
 import math
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +41,8 @@ class GMOEADAGR(Neighbouring):
     max_candidates: int = size(None)
     midpoint: float = number(0.25, maximum=1)
     normalize: bool = False
+
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         algorithm = super().resolve(space)

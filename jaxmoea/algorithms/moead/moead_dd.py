@@ -46,6 +46,7 @@ class MOEADD(SteadyState):
     normalize: bool = False
 
     bytes_per_entry: ClassVar[int] = 4
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> MOEADDState:
         ideal = lowest(first.f, first.feasible)

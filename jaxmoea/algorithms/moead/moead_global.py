@@ -6,7 +6,7 @@ parents from the mating pool, and objectives scaled from the ideal point to the 
 """
 
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,8 @@ from jaxmoea.variation.space import Space
 
 class GlobalReplacement(Host, SteadyState):
     """A child replaces each holder that is no better than it, among the subproblems that it challenges."""
+
+    takes_any_order: ClassVar[bool] = True
 
     def assign(self, frame: Box, f: Array, context: Context) -> Array:
         return nearest(self._mismatch(frame, f, context))

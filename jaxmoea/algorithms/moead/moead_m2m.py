@@ -75,6 +75,7 @@ class MOEADM2M(Algorithm):
     _directions: Array = table()
 
     bytes_per_entry: ClassVar[int] = 4
+    takes_any_order: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         algorithm = super().resolve(space)

@@ -76,6 +76,7 @@ class ADA(Decomposition):
     max_capacity: int = size(None, minimum=2)
 
     _pop_sizes: ClassVar[Mapping[int, int]] = {**Algorithm._pop_sizes, 3: 105, 10: 230}
+    takes_any_order: ClassVar[bool] = True
 
     @classmethod
     def _over(cls, host: str, **settings: Any) -> Self:

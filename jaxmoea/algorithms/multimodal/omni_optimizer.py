@@ -39,6 +39,7 @@ class OmniOptimizer(Algorithm):
     epsilon: float = number(0.001)
 
     bytes_per_entry: ClassVar[int] = 48
+    takes_any_order: ClassVar[bool] = True
 
     def first_points(self, key: Array, n: int, space: Space, given: Array) -> Array:
         """A Latin hypercube in the real variables."""

@@ -36,6 +36,7 @@ class ANSGA3(Decomposition):
     crossover: Crossover = crossover_setting(SBX(eta=30))
 
     bytes_per_entry: ClassVar[int] = 2
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> ANSGA3State:
         return ANSGA3State(

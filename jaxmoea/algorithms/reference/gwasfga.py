@@ -39,6 +39,7 @@ class GWASFGA(Decomposition):
     rho: float = number(0.001)
 
     bytes_per_entry: ClassVar[int] = 4
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> GWASFGAState:
         return GWASFGAState(first, lowest(first.f, first.feasible))

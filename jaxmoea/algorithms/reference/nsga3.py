@@ -32,6 +32,7 @@ class NSGA3(Host):
 
     dominance_first: ClassVar[bool] = True
     bytes_per_entry: ClassVar[int] = 1
+    takes_any_order: ClassVar[bool] = True
 
     def update_frame(self, frame: Box, population: Solutions, children: Solutions, context: Context) -> Box:
         """Algorithm 2 as ADA's authors apply it. Unlike `tell`, it remembers no points."""

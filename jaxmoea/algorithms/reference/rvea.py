@@ -53,6 +53,7 @@ class RVEA(Host):
 
     reassigns: ClassVar[bool] = True
     bytes_per_entry: ClassVar[int] = 0
+    takes_any_order: ClassVar[bool] = True
 
     def start_frame(self, first: Solutions) -> Fan:
         """A placeholder, whose first adaptation is overdue."""

@@ -4,7 +4,7 @@ Jiang and Yang, "A Strength Pareto Evolutionary Algorithm Based on Reference Dir
 Many-Objective Optimization".
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -34,6 +34,8 @@ class SPEAR(Decomposition):
     """
 
     n_candidates: int = size(20)
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> SPEARState:
         return SPEARState(first)

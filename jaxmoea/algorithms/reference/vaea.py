@@ -4,7 +4,7 @@ Xiang, Zhou, Li and Chen, "A Vector Angle-Based Evolutionary Algorithm for Uncon
 Optimization", as PlatEMO runs it.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -28,6 +28,8 @@ class VaEA(Algorithm):
     """VaEA: the last front gives the solutions that are farthest in angle from those chosen. It needs no weights."""
 
     crossover: Crossover = crossover_setting(SBX(eta=30))
+
+    takes_any_order: ClassVar[bool] = True
 
     def init(self, first: Solutions, context: Context) -> VaEAState:
         return VaEAState(first)

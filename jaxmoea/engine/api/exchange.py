@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxmoea._checks import real_array, warn
 from jaxmoea.engine.api.matching import Asked
+from jaxmoea.engine.spec.given import checked_array
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.schema import Schema
 
@@ -32,9 +33,17 @@ class Vectors:
             self._problem.domain.check_points(x)
         return x
 
-    def searched(self, x: Any, told: np.ndarray, row: int) -> np.ndarray:
-        """One of the user's points in the coordinates of the search."""
-        return told[row]
+    def searched(self, x: Any) -> np.ndarray:
+        """The user's points in the coordinates of the search; NaN for those beyond the bounds."""
+        return checked_array(self.told(x), self._problem.domain, "x")
+
+    def design(self, told: np.ndarray) -> dict[str, Any]:
+        """A row of `told` by name, as the log notes a design."""
+        return dict(zip(self._problem.domain.variable_names, told.tolist(), strict=True))
+
+    def numbers(self, design: Mapping[str, Any]) -> np.ndarray:
+        """The inverse of `design`."""
+        return np.array([design[name] for name in self._problem.domain.variable_names])
 
     def asked(self, x: np.ndarray, n_waiting: int) -> Asked:
         """Points of the search, in the numbers of `told`."""
@@ -65,8 +74,19 @@ class Designs:
     def told(self, x: Any) -> np.ndarray:
         return self._schema.numbers(x)
 
-    def searched(self, x: Any, told: np.ndarray, row: int) -> np.ndarray:
-        return self._schema.encode(x, "x")[row]
+    def searched(self, x: Any) -> np.ndarray:
+        points = self._schema.encode(x, "x", may_be_outside=True)
+        return np.where(np.isnan(points).any(axis=1, keepdims=True), np.nan, points)
+
+    def design(self, told: np.ndarray) -> dict[str, Any]:
+        design = dict(zip(self._schema.entries, told.tolist(), strict=True))
+        return design | {
+            name: one.shown(np.array([design[name]])) for name, one in self._schema.choices().items()
+        }
+
+    def numbers(self, design: Mapping[str, Any]) -> np.ndarray:
+        columns = zip(self._schema.columns, self._schema.entries, strict=True)
+        return self._schema.numbers({column: design[entry] for column, entry in columns})[0]
 
     def asked(self, x: np.ndarray, n_waiting: int) -> Asked:
         return Asked(*self._schema.in_units(x), n_waiting, self._exact)

@@ -1,24 +1,29 @@
 """`Optimizer`: one run whose points are evaluated elsewhere."""
 
 import contextlib
+import functools
 import math
 import os
-from collections.abc import Mapping
+import time
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
 
-from jaxmoea._checks import whole_number
+from jaxmoea._checks import warn, whole_number
 from jaxmoea.algorithms.catalog import get_algorithm, stored_algorithm
 from jaxmoea.algorithms.framework.base import Algorithm
-from jaxmoea.engine.api.exchange import Designs, Vectors
+from jaxmoea.engine.api.exchange import Designs, Values, Vectors
 from jaxmoea.engine.api.matching import match
 from jaxmoea.engine.driver.batch import Batch
 from jaxmoea.engine.driver.stopping import Stop
-from jaxmoea.engine.host.block import HostBlock
-from jaxmoea.engine.host.trial_log import TrialNumber
+from jaxmoea.engine.host.block import HostBlock, Start
+from jaxmoea.engine.host.trial_log import NO_STEP, TrialNumber
 from jaxmoea.engine.resume.checkpoint import Checkpoint
+from jaxmoea.engine.resume.reuse import say_what_goes_on
+from jaxmoea.engine.resume.setup import ALGORITHM, continuing
 from jaxmoea.engine.spec.arguments import EXTERNAL, evaluated_elsewhere, external_problem, one_seed
+from jaxmoea.engine.spec.given import Given, read_given
 from jaxmoea.engine.spec.planning import place
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.problems.domain import (
@@ -29,6 +34,7 @@ from jaxmoea.problems.domain import (
 )
 from jaxmoea.problems.model import python_function
 from jaxmoea.problems.problem import Problem, PythonProblem
+from jaxmoea.results import log as logs
 from jaxmoea.results.result import Result
 from jaxmoea.schema import Schema
 
@@ -39,8 +45,8 @@ _QUEUE = 100
 class Optimizer:
     """Ask for points, evaluate them anywhere, and tell their values, in any order and in parts.
 
-    The algorithm moves on once a whole step has been told. Tell NaN or None for a point that could not be
-    evaluated. `algorithm` may be None, for the default of `minimize`.
+    The algorithm moves on once a whole step has been told; with `asynchronous=True` it never waits. Tell NaN or
+    None for a point that could not be evaluated. `algorithm` may be None, for the default of `minimize`.
 
     Give `lower`, `upper` and `n_obj` as for `Problem.from_python`, to exchange arrays; or `variables`, `objectives`
     and `constraints` as for `Problem.from_model`, to exchange lists of dicts. The rest is as for `minimize`.
@@ -63,6 +69,8 @@ class Optimizer:
         tolerance: float = 1e-4,
         seed: int = 0,
         initial: Any = None,
+        known: Any = None,
+        asynchronous: bool = False,
         history: int | None = None,
         archive: bool | int = False,
         **keywords: Unpack[DomainKeywords],
@@ -72,40 +80,48 @@ class Optimizer:
         if variables is objectives is constraints is None:
             if lower is None or upper is None or n_obj is None:
                 raise TypeError("Give lower, upper and n_obj; or variables and objectives.")
-            problem = external_problem(lower, upper, **sizes, **keywords)
+            problem = external_problem(lower, upper, asynchronous=asynchronous, **sizes, **keywords)
         elif not (lower is upper is n_obj is None) or n_con or n_eq or keywords.keys() - {"noisy"}:
             raise TypeError(
                 "variables, objectives and constraints take the place of bounds, sizes, kinds and names."
             )
         else:
             problem = _named_problem(
-                Schema(variables, objectives, constraints, tolerance), keywords.get("noisy", False)
+                Schema(variables, objectives, constraints, tolerance),
+                keywords.get("noisy", False),
+                asynchronous,
             )
         if algorithm is None:
-            algorithm = (
-                get_algorithm("auto", children_per_step=_QUEUE)
-                if whole_number("max_evals", max_evals) >= 50 * _QUEUE
-                else "auto"
-            )
-        options: dict[str, Any] = {"initial": initial, "history": history, "archive": archive}
-        self._begin(Request(algorithm, problem, seeds=one_seed(seed), max_evals=max_evals, **options))
+            fills_queue = not asynchronous and whole_number("max_evals", max_evals) >= 50 * _QUEUE
+            algorithm = get_algorithm("auto", children_per_step=_QUEUE) if fills_queue else "auto"
+        options: dict[str, Any] = {"history": history, "archive": archive}
+        given = read_given(initial, known, problem.domain)
+        self._begin(
+            Request(algorithm, problem, seeds=one_seed(seed), max_evals=max_evals, given=given, **options)
+        )
+        self._batch.take_known()
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent, or every point of a small discrete space has been evaluated."""
         self._move_on()
-        return self._block.finished
+        return self._block.finished and not self._block.pending
+
+    @property
+    def pending(self) -> Any:
+        """The points that have been handed out and not told, in the form of `ask`."""
+        return self._handed_out(self._block.pending.values())
 
     def ask(self, n: int | None = None) -> Any:
-        """Up to `n` points, `(k, n_var)` or dicts, that have not been handed out; by default, all of this step's.
+        """Up to `n` points, `(k, n_var)` or dicts, that have not been handed out; by default, a step's.
 
-        When all are out, `ask(n)` returns no rows, and `ask()` returns again those that have not been told.
+        When a step's points are all out, or with `asynchronous` the budget's, `ask(n)` returns no rows, and `ask()`
+        returns again those that have not been told.
         """
-        limit = None if n is None else whole_number("n", n)
-        (numbers, x), out = self._missing(), self._block.pending
-        rows = [row for row, one in enumerate(numbers) if one not in out and one not in self._unknown][:limit]
-        out.update({numbers[row]: x[row].copy() for row in rows})
-        return self._form.hand_out(x if n is None and not rows else x[rows])
+        limit, block = None if n is None else whole_number("n", n), self._block
+        self._move_on()
+        new = [block.pending[trial] for trial in block.hand_out(limit, self._unknown)]
+        return self._handed_out(block.waiting().values() if n is None and not new else new)
 
     def tell(self, x: Any, f: Any, g: Any = None) -> None:
         """Take the values of some asked points, or of one. If any row is refused, none is taken.
@@ -115,19 +131,82 @@ class Optimizer:
         told = self._form.told(x)
         if not told.size:
             return
-        values, numbers = self._form.values(f, g, len(told)), self._occasions(x, told)
+        values, numbers = self._form.values(f, g, len(told)), self._trial_numbers(x, told)
         if None in numbers and self._unknown and self._adopt(told, numbers):
-            numbers = self._occasions(x, told)
+            numbers = self._trial_numbers(x, told)
         if None in numbers:
             row = numbers.index(None)
             raise ValueError(
                 f"Row {row} of x, {told[row].tolist()}, is not waiting for values: it has been told already, or ask "
-                "did not return it. Pass points back as they came, to five digits or more; others belong in initial=."
+                "did not return it. Pass points back as they came, to five digits or more; others belong in add()."
             )
-        for trial, (row_f, row_g, failure, outputs) in zip(numbers, values, strict=True):
-            assert trial is not None
-            self._block.record(trial, row_f, row_g, math.nan, failure, outputs)
-            self._block.pending.pop(trial, None)
+        self._record(dict(zip(filter(None, numbers), values, strict=True)))
+        self._move_on()
+
+    def add(self, x: Any, f: Any, g: Any = None) -> None:
+        """Like `tell`, for points that were never asked for. They count as spent.
+
+        One beyond the bounds stays in the log, and never reaches the front.
+        """
+        told, block = self._form.told(x), self._block
+        if not told.size:
+            return
+        points, values = self._form.searched(x), self._form.values(f, g, len(told))
+        is_outside = np.isnan(points[:, 0])
+        for row in np.flatnonzero(is_outside)[:1]:
+            warn(
+                f"Row {row} of x lies beyond the bounds. Such points stay in the log, and never reach the front."
+            )
+        waiting = {(point + 0).tobytes(): trial for trial, point in self._as_told(block.pending).items()}
+        asked = {
+            row: trial for row, point in enumerate(told + 0) if (trial := waiting.pop(point.tobytes(), None))
+        }
+        self._record({trial: values[row] for row, trial in asked.items()})
+        if own := [row for row in range(len(told)) if row not in asked]:
+            notes = (
+                logs.note(at, *values[row][2:], self._form.design(told[row]) if is_outside[row] else None)
+                for at, row in enumerate(own)
+            )
+            log = {"x": points[own], "notes": np.frombuffer(b"".join(notes), np.uint8)}
+            log |= {
+                "f": np.array([values[row][0] for row in own]),
+                "g": np.array([values[row][1] for row in own]),
+            }
+            repeats = block.repeats()
+            block.trials.extend(
+                logs.completed(log), source=logs.ADDED, occasion=(0, NO_STEP, 0), ended=time.time()
+            )
+            block.take_in(repeats)
+        self._move_on()
+
+    def withdraw(self, x: Any) -> None:
+        """Take back points that are pending, or that were told or added by mistake, and with them their budget.
+
+        To correct a value, withdraw its point and `add` it again. If any row is refused, none is withdrawn.
+        """
+        told, block = self._form.told(x), self._block
+        if not told.size:
+            return
+        log = block.trials.arrays()
+        is_added = (log["source"] == logs.ADDED) & (log["status"] == logs.SOUND)
+        outside = {
+            row: design
+            for row, *_, design in logs.notes(log, set(np.flatnonzero(is_added & ~logs.live(log))))
+        }
+        rows, pending = [*np.flatnonzero(logs.live(log))[::-1].tolist(), *outside], list(block.pending)
+        points = np.vstack([*block.pending.values(), log["x"][rows]])
+        asked = self._form.asked(np.where(np.isnan(points), self._request.problem.lower, points), len(points))
+        for at, design in enumerate(outside.values(), len(points) - len(outside)):
+            asked.x[at] = self._form.numbers(design)
+        found = match(told, asked, lambda _: False)
+        if None in found:
+            row = found.index(None)
+            raise ValueError(f"Row {row} of x, {told[row].tolist()}, is neither pending nor in the log.")
+        places = sorted(at for at in found if at is not None)
+        block.withdraw(
+            [pending[at] for at in places if at < len(pending)],
+            [rows[at - len(pending)] for at in places if at >= len(pending)],
+        )
         self._move_on()
 
     def result(self) -> Result:
@@ -158,7 +237,7 @@ class Optimizer:
                 file.write(
                     [self._block],
                     self._block.trials,
-                    state | {"initial": [part.tolist() for part in self._request.initial]},
+                    state | {"initial": [self._request.given.starts.tolist(), [], []]},
                 )
         self._files[os.path.realpath(path)] = file
 
@@ -168,7 +247,8 @@ class Optimizer:
     ) -> "Optimizer":
         """Go on from a saved file, with a larger `max_evals` if given.
 
-        The file holds no code, so `algorithm` is needed again if it had functions of your own.
+        The file holds no code, so `algorithm` is needed again if it had functions of your own. Another algorithm
+        starts from the trials.
         """
         file = Checkpoint(path, "optimizer")
         with contextlib.ExitStack() as stack:
@@ -178,28 +258,36 @@ class Optimizer:
             meta = file.read()
         setup, (x, f, g) = meta["setup"], meta["initial"]
         try:
-            algorithm = stored_algorithm(setup["algorithm"]) if algorithm is None else algorithm
+            algorithm or stored_algorithm(setup["algorithm"])
         except ValueError as error:
             raise ValueError(
                 f"The algorithm of {path} cannot be rebuilt: {error}. Pass it as algorithm=."
             ) from None
-        request = Request(
-            algorithm,
-            _stored_problem(setup),
+        problem = _stored_problem(setup)
+        make = functools.partial(
+            Request,
+            problem=problem,
             seeds=setup["seeds"],
             max_evals=meta["max_evals"] if max_evals is None else max_evals,
-            initial=(x, f, g) if f else x or None,
+            # Before version 3, starting points with values were kept apart from the trials.
+            given=read_given((x, f, g), None, problem.domain)
+            if f
+            else Given(np.reshape(x, (-1, problem.n_var)), []),
             history=setup["history"],
             archive=setup["archive"] or False,
-            began_with=setup["algorithm"],
         )
-        request.label = meta["label"]
-        optimizer = cls.__new__(cls)
-        optimizer._begin(request)
+        optimizer, request = cls.__new__(cls), continuing(make, algorithm, meta)
+        if type(request.algorithm).__name__ == setup["algorithm"]["class"]:
+            request.label = meta["label"]
         file.accept(request)
-        file.restore([optimizer._block], optimizer._block.trials)
+        optimizer._begin(request)
+        block = optimizer._block
+        block.pending, optimizer._unknown = _out_in(meta)
+        file.restore([block], block.trials)
+        if ALGORITHM in file.changes:
+            say_what_goes_on(path, ["the algorithm"], block.trials)
+        optimizer._batch.take_known()
         optimizer._files[os.path.realpath(path)] = file
-        optimizer._note_handed_out(meta)
         return optimizer
 
     def _begin(self, request: Request) -> None:
@@ -219,20 +307,33 @@ class Optimizer:
         block = self._block
         while block.catch_up():
             self._batch.observe(block, 0.0)
-            block.pending = {one: x for one, x in block.pending.items() if one[1] >= block.counters.step}
-            self._unknown = {one for one in self._unknown if one[1] >= block.counters.step}
+        current = block.start.step + (block.state is not None) + int(block.counters.step)
+        self._unknown = {trial for trial in self._unknown if trial[1] >= current}
 
-    def _missing(self) -> tuple[list[TrialNumber], np.ndarray]:
-        """The points that wait for values."""
-        return ([], np.zeros((0, self._request.space.n_var))) if self.done else self._block.missing()
+    def _handed_out(self, points: Iterable[np.ndarray]) -> Any:
+        return self._form.hand_out(np.reshape(list(points), (-1, self._request.space.n_var)))
 
-    def _occasions(self, x: Any, told: np.ndarray) -> list[TrialNumber | None]:
+    def _as_told(self, points: dict[TrialNumber, np.ndarray]) -> dict[TrialNumber, np.ndarray]:
+        x = np.reshape(list(points.values()), (-1, self._request.space.n_var))
+        return dict(zip(points, self._form.asked(x, len(x)).x, strict=True))
+
+    def _record(self, values: dict[TrialNumber, Values]) -> None:
+        waiting = self._block.waiting() if values.keys() - self._block.pending.keys() else self._block.pending
+        # The first may make the search start anew, which keeps only the points that are pending.
+        self._block.pending |= {trial: waiting[trial] for trial in values}
+        for trial, (f, g, failure, outputs) in values.items():
+            self._block.record(trial, f, g, math.nan, failure, outputs)
+
+    def _trial_numbers(self, x: Any, told: np.ndarray) -> list[TrialNumber | None]:
         """The trial that each told point answers, or None."""
-        numbers, waiting = self._missing()
-        if not numbers:
+        self._move_on()
+        if not (waiting := self._block.waiting()):
             return [None] * len(told)
-        asked = self._form.asked(np.vstack([waiting, self._block.evaluated()]), len(waiting))
-        rows = match(told, asked, lambda row: self._is_evaluated(self._form.searched(x, told, row)))
+        asked = self._form.asked(np.vstack([*waiting.values(), self._block.evaluated()]), len(waiting))
+        rows, numbers = (
+            match(told, asked, lambda row: self._is_evaluated(self._form.searched(x)[row])),
+            list(waiting),
+        )
         return [None if row is None else numbers[row] for row in rows]
 
     def _is_evaluated(self, point: np.ndarray) -> bool:
@@ -241,7 +342,7 @@ class Optimizer:
 
     def _adopt(self, told: np.ndarray, numbers: list[TrialNumber | None]) -> bool:
         """Let unrecognised points stand for those that an earlier release, with other random numbers, handed out."""
-        free = [one for one in self._missing()[0] if one in self._unknown and one not in numbers]
+        free = [one for one in self._block.waiting() if one in self._unknown and one not in numbers]
         points, problem = told[[one is None for one in numbers]], self._request.problem
         inside = np.clip(points, problem.lower, problem.upper)
         if (
@@ -255,38 +356,49 @@ class Optimizer:
         self._block.propose_again()
         return True
 
-    def _note_handed_out(self, meta: dict[str, Any]) -> None:
-        numbers, points = [tuple(one) for one in meta["handed_out"]], np.array(meta.get("points", []))
-        self._block.pending = dict(zip(numbers, points, strict=False)) | self._block.pending
-        self._unknown |= set(numbers[len(points) :]) - set(self._block.pending)
-
     def _merged(self, path: str | os.PathLike[str]) -> Checkpoint:
         """Take in what another program has saved, and return its file."""
+        block, repeats = self._block, self._block.repeats()
         try:
             file = Checkpoint(path, "optimizer")
             meta = file.read()
             file.accept(self._request)
+            if file.changes:
+                raise ValueError(f"It differs in {' and '.join(file.changes)}.")
             if meta["max_evals"] > self._request.max_evals:
                 raise ValueError(f"Its budget has been raised to {meta['max_evals']}.")
-            self._block.trials.merge(file.trial_arrays)
+            is_plain = block.trials.merge(file.trial_arrays)
         except ValueError as error:
             raise ValueError(
                 f"Another program has saved to {path} meanwhile, and its work cannot be joined with this "
                 "optimizer's, so nothing was written. Save to another path, or load the file again and repeat "
                 f"tell. ({error})"
             ) from None
-        self._note_handed_out(meta)
-        self._block.propose_again()
+        pending, unknown = _out_in(meta)
+        is_plain &= block.join_pending(pending)
+        self._unknown |= unknown - block.pending.keys()
+        start = Start(**meta["blocks"][0].get("start", {}))
+        if is_plain and start[:3] == block.start[:3] and not self._request.asynchronous:
+            block.propose_again()
+        else:
+            block.start_anew(repeats)
         self._move_on()
         return file
 
 
-def _named_problem(schema: Schema, noisy: bool) -> Problem:
-    return PythonProblem(python_function(evaluated_elsewhere, named_domain(schema, noisy), EXTERNAL))
+def _out_in(meta: dict[str, Any]) -> tuple[dict[TrialNumber, np.ndarray], set[TrialNumber]]:
+    """The trials that a file has handed out: with their points, and those whose points it lacks."""
+    numbers, points = [tuple(one) for one in meta["handed_out"]], np.array(meta.get("points", []))
+    return dict(zip(numbers, points, strict=False)), set(numbers[len(points) :])
+
+
+def _named_problem(schema: Schema, noisy: bool, asynchronous: bool) -> Problem:
+    domain = named_domain(schema, noisy)
+    return PythonProblem(python_function(evaluated_elsewhere, domain, EXTERNAL, asynchronous=asynchronous))
 
 
 def _stored_problem(setup: dict[str, Any]) -> Problem:
-    description = setup["problem"] | setup["equalities"]
+    description = setup["problem"] | setup["equalities"] | {"asynchronous": setup.get("asynchronous", False)}
     if text := description.get("variables and constraints"):
-        return _named_problem(Schema.from_json(text), description["noisy"])
+        return _named_problem(Schema.from_json(text), description["noisy"], description["asynchronous"])
     return external_problem(n_obj=len(description["maximize"]), **description)

@@ -1,6 +1,7 @@
 """`run_batch` and `minimize`."""
 
 import contextlib
+import functools
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from jaxmoea.algorithms.catalog import stored_algorithm
+from jaxmoea.algorithms.catalog import as_algorithm, stored_algorithm
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import fresh_trace, inside_transformation, standard_rules
 from jaxmoea.engine.device.traced import traced_report
@@ -17,15 +18,17 @@ from jaxmoea.engine.driver.batch import Batch
 from jaxmoea.engine.driver.loop import Driver
 from jaxmoea.engine.driver.stopping import Snapshot, Stop, as_stop
 from jaxmoea.engine.resume.checkpoint import Checkpoint
+from jaxmoea.engine.resume.reuse import checked_by_jax
+from jaxmoea.engine.resume.setup import continuing
 from jaxmoea.engine.spec.arguments import one_seed
+from jaxmoea.engine.spec.given import read_given
 from jaxmoea.engine.spec.planning import place
 from jaxmoea.engine.spec.request import Request, checked_problem
-from jaxmoea.problems.problem import Problem
-from jaxmoea.results.result import Result
+from jaxmoea.problems.problem import Problem, PythonProblem
+from jaxmoea.results.result import STOP_REASONS, Result
 
-_UNNAMED: Any = (
-    object()
-)  # the default algorithm or, since that may have changed, the one that wrote the checkpoint
+# The default algorithm or, since that may have changed, the one that wrote the checkpoint.
+_UNNAMED: Any = object()
 
 
 class _Default(int):
@@ -45,6 +48,7 @@ def run_batch(
     instances: Any = None,
     sweep: Mapping[str, Any] | None = None,
     initial: Any = None,
+    known: Any = None,
     stop: Stop | Callable[[Snapshot], bool] | None = None,
     callback: Callable[[Snapshot], Any] | None = None,
     history: int | None = None,
@@ -69,9 +73,10 @@ def run_batch(
         generations: In place of `max_evals`: a budget of so many times `pop_size`.
         instances: Values of the problem's `params`, stacked along a first axis.
         sweep: Values of numeric settings, such as `{"theta": [1, 5], "crossover.eta": [10, 30]}`.
-        initial: Starting points `(k, n_var)`; or, with values that are known and cost no evaluation, `(x, f)`,
-            `(x, f, g)` or a `Front`, as a result holds them. Too few are filled up at random, and too many
-            are selected from.
+        initial: Starting points: `(k, n_var)`, dicts, a DataFrame or a file. As `(x, f)`, `(x, f, g)` or a `Front`
+            they have their values, and cost nothing. Too few are filled up at random, and too many are selected from.
+        known: Evaluations that have been made: results, DataFrames or files, alone or in a list, whose columns are
+            matched by name. They cost nothing, and a row that lacks outputs is a starting point.
         stop: A `Stop`, or a function of a `Snapshot`, to end runs before the budget is spent.
         callback: A function that is given a `Snapshot` of each run at the start, after every `pop_size`
             evaluations and at the end. What it returns is ignored; to end a run, use `stop`.
@@ -85,44 +90,68 @@ def run_batch(
         progress: Whether to show a bar; by default, only in a terminal or notebook.
     """
     started, file = time.monotonic(), None if checkpoint is None else Checkpoint(checkpoint)
-    began_with = file.read()["setup"]["algorithm"] if file is not None and file.path.exists() else None
-    if algorithm is _UNNAMED:
-        algorithm = "auto"
-        # One with the user's own functions cannot be rebuilt, and the checkpoint will name the difference.
-        with contextlib.suppress(ValueError):
-            algorithm = stored_algorithm(began_with) if began_with else algorithm
+    if isinstance(algorithm, Problem):
+        raise TypeError("The algorithm comes first: run_batch(algorithm, problem, ...).")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of a Snapshot, got {callback!r}.")
-    request = Request(
-        algorithm,
-        problem,
+    given, is_traced = read_given(initial, known, checked_problem(problem).domain), inside_transformation()
+    if not (isinstance(problem, PythonProblem) or is_traced or instances is not None):
+        given = checked_by_jax(given, problem)
+    make = functools.partial(
+        Request,
+        problem=problem,
         seeds=seeds,
         max_evals=max_evals,
         generations=generations,
         instances=instances,
         sweep=sweep,
-        initial=initial,
+        given=given,
         history=history,
         archive=archive,
-        began_with=began_with,
     )
-    if inside_transformation():
+    if is_traced:
+        request = make("auto" if algorithm is _UNNAMED else algorithm)
         options = {"stop": stop, "history": history, "checkpoint": checkpoint, "devices": devices}
         options |= {"progress": progress, "callback": callback, "a Python function": request.in_python}
-        for name in (name for name, value in options.items() if value):
-            raise ValueError(
-                f"Inside jax.jit or jax.vmap, run_batch cannot take {name}, which needs Python between steps."
-            )
-        with standard_rules(), fresh_trace():
-            runs = place(request, batch_size, None, block_width).width
-            report = traced_report(request, runs) | {"stopped_by": jnp.zeros(request.n_runs, jnp.int32)}
-            return assemble(request, report, runs)
-    stop, width = as_stop(stop), block_width if file is None else file.accept(request, block_width)
-    placement = place(request, batch_size, devices, width)._replace(is_width_fixed=block_width is not None)
-    batch = Batch(request, placement, stop, callback)
-    if file is not None:
-        batch.resume(file)
-    return Driver(batch, file, progress, started).run()
+        return _traced(request, options, batch_size, block_width)
+    with contextlib.nullcontext() if file is None else file.in_use():
+        request = _request(make, algorithm, file.read() if file is not None and file.path.exists() else None)
+        stop, width = as_stop(stop), block_width if file is None else file.accept(request, block_width)
+        placement = place(request, batch_size, devices, width)._replace(
+            is_width_fixed=block_width is not None
+        )
+        batch = Batch(request, placement, stop, callback)
+        if file is not None:
+            batch.resume(file)
+        batch.take_known()
+        return Driver(batch, file, progress, started).run()
+
+
+def _request(make: Callable[..., Request], algorithm: Any, meta: dict[str, Any] | None) -> Request:
+    if meta is None:
+        return make("auto" if algorithm is _UNNAMED else algorithm)
+    if algorithm is not _UNNAMED:
+        return continuing(make, algorithm if isinstance(algorithm, str) else as_algorithm(algorithm), meta)
+    try:
+        stored_algorithm(meta["setup"]["algorithm"])
+    except ValueError as error:
+        raise ValueError(
+            f"The checkpoint's algorithm cannot be rebuilt: {error}. Pass it as algorithm=."
+        ) from None
+    return continuing(make, None, meta)
+
+
+def _traced(request: Request, options: dict[str, Any], batch_size: int | None, width: int | None) -> Result:
+    for name in (name for name, value in options.items() if value):
+        raise ValueError(
+            f"Inside jax.jit or jax.vmap, run_batch cannot take {name}, which needs Python between steps."
+        )
+    with standard_rules(), fresh_trace():
+        runs = place(request, batch_size, None, width).width
+        reason = jnp.full(
+            request.n_runs, STOP_REASONS.index("exhausted" if request.exhausts else "budget"), jnp.int32
+        )
+        return assemble(request, traced_report(request, runs) | {"stopped_by": reason}, runs)
 
 
 def minimize(
@@ -133,6 +162,7 @@ def minimize(
     max_evals: int = _DEFAULT_BUDGET,
     generations: int | None = None,
     initial: Any = None,
+    known: Any = None,
     stop: Stop | Callable[[Snapshot], bool] | None = None,
     callback: Callable[[Snapshot], Any] | None = None,
     history: int | None = None,
@@ -155,6 +185,7 @@ def minimize(
         max_evals=None if generations is not None and max_evals is _DEFAULT_BUDGET else max_evals,
         generations=generations,
         initial=initial,
+        known=known,
         stop=stop,
         callback=callback,
         history=history,

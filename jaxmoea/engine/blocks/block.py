@@ -51,8 +51,17 @@ class Block:
         return int(self.counters.evals)
 
     @property
+    def budget(self) -> int:
+        return self.request.max_evals
+
+    @property
+    def exhausts(self) -> bool:
+        """Whether the budget has been cut down to the size of the space."""
+        return self.request.exhausts
+
+    @property
     def finished(self) -> bool:
-        spent = self.state is not None and self.evals >= self.request.max_evals
+        spent = self.state is not None and self.evals >= self.budget
         return spent or len(self.stopped) == len(self.runs)
 
     def prepare(self) -> list[Future[Any]]:
@@ -89,10 +98,8 @@ class Block:
             ValueError: Its state is not one of this algorithm.
         """
         self.counters = Counters.of(**{name: saved.counters.get(name, False) for name in Counters._fields})
-        self.observed, (_, _, self.stopped, self.best_so_far, self.history) = (
-            saved.counters["observed"],
-            saved,
-        )
+        self.observed = saved.counters["observed"]
+        self.stopped, self.best_so_far, self.history = saved.stopped, saved.best_so_far, saved.history
         if not saved.state:
             return
         like = self._like_state()
@@ -119,7 +126,7 @@ class Block:
         """The state, enlarged until the next step cannot outgrow it."""
         while (
             self.request.grows
-            and evals < self.request.max_evals
+            and evals < self.budget
             and np.asarray(self._call(Step.needs_room, state)).any()
         ):
             state = self._call(Step.enlarge, state)

@@ -22,7 +22,7 @@ from jaxmoea.engine.step.evaluation import evaluated, values_of_one_run
 from jaxmoea.engine.step.mapping import PerRun, over_runs
 from jaxmoea.engine.step.step import Counters, Evaluated, Initial, RunState, Step
 
-_STARTING = (Step.sample, Step.init)
+_STARTING = (Step.sample, Step.init, Step.init_from)
 _SMALL_RUN_BYTES = 2**21
 
 
@@ -53,7 +53,8 @@ class Programs:
         def make() -> Program:
             outline, arguments = self.request.outline, (self.step, per_run, shared, *own)
             # An outline is of the sizes that a run starts with.
-            name = outline.name if outline.name == OURS or not self.request.grows else None
+            is_outlined = not self.request.grows and method is not Step.init_from
+            name = outline.name if outline.name == OURS or is_outlined else None
             quickly = self._is_quick or (self._is_small and method in _STARTING)
             known_by: dict[str, Any] = {"name": name and (name, method.__name__), "classes": outline.classes}
             return Program(

@@ -26,21 +26,13 @@ _LOADS, _STORES = ({f"{verb}_{scope}" for scope in ("GLOBAL", "DEREF", "ATTR")} 
 
 def code_hash(*values: Any) -> str:
     """A short hash of data, objects and functions. Comments and line numbers are no part of a function."""
-    return code_hashes(*values)[0]
-
-
-def code_hashes(*values: Any) -> tuple[str, str]:
-    """`code_hash`, and a hash of only the instructions that it has met, without the data."""
-    hasher = _Hasher()
-    whole = hasher.hash(values, 0)
-    return whole[:16], hashlib.sha256("".join(sorted(hasher.instructions)).encode()).hexdigest()[:16]
+    return _Hasher().hash(values, 0)[:16]
 
 
 class _Hasher:
     def __init__(self) -> None:
         # By id, with the object itself so that its id is not used again.
         self._seen: dict[int, tuple[Any, str]] = {}
-        self.instructions: set[str] = set()
 
     def hash(self, value: Any, depth: int) -> str:
         if value is None or isinstance(value, str | bytes | bool | int):
@@ -57,8 +49,6 @@ class _Hasher:
             parts = [self.hash(part, depth + 1) for part in _parts(value)] if depth < _DEEPEST else []
             ordered = sorted(parts) if isinstance(value, set | frozenset) else parts
             self._seen[id(value)] = value, hashlib.sha256(json.dumps(ordered).encode()).hexdigest()
-        if isinstance(value, CodeType):
-            self.instructions.add(self._seen[id(value)][1])
         return self._seen[id(value)][1]
 
 

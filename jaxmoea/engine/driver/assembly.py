@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmoea.engine.driver.outputs import further_outputs, output_names
 from jaxmoea.engine.spec.request import Request
-from jaxmoea.results.result import STOP_REASONS, About, History, Points, Result
+from jaxmoea.results.result import About, History, Points, Result
 
 
 def concatenate(reports: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -28,17 +28,14 @@ def assemble(
     """The result, from a report with a row per run."""
     instance, swept, seeds = request.columns(np.arange(request.n_runs))
     names = [name.split("/")[1] for name in report if name.endswith("/valid")]
-    domain, stopped_by = request.domain, report["stopped_by"]
-    if request.exhausts:
-        # The budget, whose index is 0, was only cut down to the size of the space.
-        stopped_by = stopped_by + (stopped_by == 0).astype(stopped_by.dtype) * STOP_REASONS.index("exhausted")
+    domain = request.domain
     extras = {name.removeprefix("extras/"): a for name, a in report.items() if name.startswith("extras/")}
     points = {name: report[f"sets/{name}/x"] for name in names}
     return Result(
         _sets={name: Points(*(report[f"sets/{name}/{part}"] for part in Points._fields)) for name in names},
         evals=report["evals"],
         failures=report["failures"],
-        _stopped_by=stopped_by,
+        _stopped_by=report["stopped_by"],
         _overflowed=report["overflowed"],
         _seeds=seeds,
         _instance=instance,

@@ -14,9 +14,12 @@ from jaxmoea.engine.device.block import DeviceBlock
 from jaxmoea.engine.driver.assembly import assemble, concatenate
 from jaxmoea.engine.driver.diagnostics import diagnose
 from jaxmoea.engine.driver.stopping import Snapshot, Stop, best_so_far, check_interval, improves
+from jaxmoea.engine.host.asynchronous import AsynchronousBlock
 from jaxmoea.engine.host.block import HostBlock
+from jaxmoea.engine.host.stepped import SteppedBlock
 from jaxmoea.engine.host.trial_log import TrialLog
 from jaxmoea.engine.resume.checkpoint import Checkpoint
+from jaxmoea.engine.resume.reuse import say_what_goes_on, take_known
 from jaxmoea.engine.spec.planning import Placement
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.repair import UNDONE
@@ -46,10 +49,11 @@ class Batch:
         self.trials, self.evaluator = None, None
         if isinstance(problem, PythonProblem):
             self.trials, self.evaluator = TrialLog(request), Evaluator(problem.python)
-            self.blocks: list[Block] = [HostBlock(*each, self.trials, self.evaluator) for each in placed]
+            kind = AsynchronousBlock if request.asynchronous else SteppedBlock
+            self.blocks: list[Block] = [kind(*each, self.trials, self.evaluator) for each in placed]
         else:
             self.blocks = [DeviceBlock(*each) for each in placed]
-        self._check_every = check_interval(stop, request.algorithm.pop_size)
+        self._check_every = check_interval(stop, 1 if request.in_python else request.algorithm.pop_size)
         self._call_every = None if callback is None else request.algorithm.pop_size
 
     def prepare(self) -> list[Future[Any]]:
@@ -62,16 +66,27 @@ class Batch:
         if not checkpoint.restore(self.blocks, self.trials):
             return
         if isinstance(problem := self.request.problem, PythonProblem) and (trials := self.trials):
-            has_ended = problem.python.gives_up_after is not None or all(
-                block.finished for block in self.blocks
-            )
-            if trials.last_good is None and has_ended:
+            is_spent = all(block.finished or block.evals >= block.budget for block in self.blocks)
+            has_ended = problem.python.gives_up_after is not None or is_spent
+            if trials.last_good is None and trials.streak and has_ended:
                 # Nothing has ever worked, so there is nothing to lose, and the fault may have been mended.
                 for block in self.blocks:
                     block.stopped, block.best_so_far = {}, {}
                 self.take_back_failures()
         self._release()
         checkpoint.check_problem(self.blocks, self.trials)
+        if checkpoint.changes and self.trials is not None:
+            say_what_goes_on(checkpoint.path, checkpoint.changes, self.trials)
+
+    def take_known(self) -> None:
+        """Start from the evaluations that the user has brought, unless they are in the trial log already."""
+        if self.trials is None:
+            return
+        has_changed, starts = take_known(self.request, self.trials)
+        for block in self.blocks if has_changed else ():
+            assert isinstance(block, HostBlock)
+            block.starts, block.stopped, block.best_so_far = starts, {}, {}
+            block.start_anew()
 
     def next_mark(self, block: Block) -> int:
         """The number of evaluations at which `block` must next be looked at."""
@@ -80,7 +95,7 @@ class Batch:
 
     def observe(self, block: Block, seconds: float) -> None:
         """Record history, call back and apply the stopping rules, if the block has started or passed a mark."""
-        if block.state is None:
+        if block.state is None and not (self.request.asynchronous and block.finished and not block.stopped):
             return
         records, checks, calls = (
             every and (block.observed is None or block.evals // every > block.observed // every)
@@ -96,6 +111,8 @@ class Batch:
             own = {name: array[row : row + 1] for name, array in report.items()}
             if run not in block.stopped and (reason := self._reason_to_stop(block, run, own, seconds)):
                 block.stopped[run] = own | {"stopped_by": np.array([STOP_REASONS.index(reason)], np.int32)}
+                if self.request.asynchronous:
+                    self._wind_down(block, run)
         # Last, so that a check that the user's rule broke off is made again on resuming.
         if records:
             block.history.append(_record(report, block.evals))
@@ -119,7 +136,10 @@ class Batch:
         for block in self.blocks:
             if block.state is None and self.trials is None:
                 block.advance(0)
-            reports.append(self._report(block, "budget" if block.finished else reason))
+            is_over = block.finished and not getattr(block, "pending", None)
+            reports.append(
+                self._report(block, reason if not is_over else "exhausted" if block.exhausts else "budget")
+            )
             if self.request.history:
                 earlier = [record for record in block.history if record["evals"] < block.evals]
                 histories.append([*earlier, _record(reports[-1], block.evals)])
@@ -134,6 +154,12 @@ class Batch:
             put: Any = jax.device_put if self.placement.devices[0].platform == "cpu" else _in_main_memory
             report, history = put(report), put(history)
         return assemble(self.request, report, self.placement.width, history, log)
+
+    def _wind_down(self, block: Block, run: int) -> None:
+        """The calls that were under way when a rule stopped the run are paid for, so it keeps them."""
+        assert isinstance(block, HostBlock)
+        block.wind_down()
+        block.stopped[run] |= block.report()
 
     def _release(self) -> None:
         """After resuming, let the runs go on that were stopped by a rule that no longer stops them."""

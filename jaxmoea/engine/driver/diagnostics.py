@@ -10,7 +10,7 @@ from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.spec.arguments import as_array, float64_advice
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.kernels.geometry.outliers import robust_range
-from jaxmoea.results.log import Log, failed
+from jaxmoea.results.log import Log, worked
 
 Report = Mapping[str, np.ndarray]
 
@@ -144,14 +144,14 @@ def _merged(report: Report, log: Log) -> list[bool]:
     final = report["sets/default/f"][report["sets/default/valid"]]
     return [
         not np.isfinite(as_array(seen)).all() or is_blurred(seen) or is_blurred(kept)
-        for seen, kept in zip(log["f"][~failed(log)].T, final.T, strict=True)
+        for seen, kept in zip(log["f"][worked(log)].T, final.T, strict=True)
     ]
 
 
 def _logged_rounding(request: Request, log: Log) -> np.ndarray:
     """How far rounding the variables moves each equality that a Python function often misses; `(n_eq,)`."""
-    problem, worked = request.problem, ~failed(log)
-    x, misses = log["x"][worked], log["g"][worked, -problem.n_eq :] + problem.tolerance
+    problem, rows = request.problem, worked(log)
+    x, misses = log["x"][rows], log["g"][rows, -problem.n_eq :] + problem.tolerance
     if not len(x):
         return np.zeros(1)
     step, widths = np.finfo(np.float32).eps / 2, problem.upper - problem.lower

@@ -19,6 +19,7 @@ from jaxmoea.engine.device.block import DeviceBlock
 from jaxmoea.engine.device.tiers import Tiers
 from jaxmoea.engine.driver.batch import Batch
 from jaxmoea.engine.host.block import HostBlock
+from jaxmoea.engine.host.idleness import Idleness
 from jaxmoea.engine.host.outage import Outage
 from jaxmoea.engine.resume.checkpoint import Checkpoint
 from jaxmoea.results.result import Result
@@ -29,6 +30,10 @@ _SLICE_SECONDS = 0.2
 _SAVE_SECONDS, _SAVE_SHARE = 1.0, 0.05
 # Tracing the fused program holds up the runs, so it is not begun this near to a time limit.
 _TIME_TO_FUSE = 5.0
+
+
+class NotSaved(UserWarning):
+    """A checkpoint could not be written."""
 
 
 class _OutOfTime(BaseException):
@@ -94,14 +99,21 @@ class Driver:
 
     def _host_loop(self, queue: deque[Block]) -> None:
         """Blocks take turns in this thread, where Ctrl-C and exceptions reach the user's function directly."""
-        self._batch.prepare()  # the algorithm compiles while the first points are evaluated
+        compiling, trials = self._batch.prepare(), self._batch.trials
+        assert trials is not None
+        # In steps, the algorithm compiles while the first points are evaluated.
+        if is_asynchronous := self._batch.request.asynchronous:
+            wait(compiling)
+        idleness = Idleness(self._batch.request, trials)
         while queue:
             block = queue.popleft()
             assert isinstance(block, HostBlock)
             block.pause, block.keep = self._between_evaluations, self._keep
             self._between_evaluations()
             self._note(block, *self._advance(block))
-            queue.extend([] if block.finished else [block])
+            idleness.look()
+            if not block.finished:  # an asynchronous run has calls under way, and so keeps its turn
+                queue.appendleft(block) if is_asynchronous else queue.append(block)
 
     def _between_evaluations(self) -> None:
         if self._is_out_of_time() and self._has_begun():
@@ -164,8 +176,9 @@ class Driver:
             queue.remove(block)
         return block
 
-    def _advance(self, block: Block) -> tuple[int | None, float]:
-        before, began = None if block.state is None else block.evals, time.monotonic()
+    def _advance(self, block: Block) -> tuple[int, float | None]:
+        """The evaluations that one slice has spent, and its seconds unless it made the first population."""
+        before, had_state, began = block.evals, block.state is not None, time.monotonic()
         # JAX's settings belong to a thread, and a block compiles again when it grows.
         with jax.enable_x64(block.request.space.lower.itemsize == 8):
             mark = self._batch.next_mark(block)
@@ -173,11 +186,10 @@ class Driver:
             seconds = time.monotonic() - began
             if block.evals >= mark and isinstance(block, DeviceBlock) and self._batch.placement.workers > 1:
                 block.report_ahead()
-        return before, seconds
+        return block.evals - before, seconds if had_state else None
 
-    def _note(self, block: Block, before: int | None, seconds: float) -> None:
-        spent = block.evals - (before or 0)
-        if before is not None and spent:
+    def _note(self, block: Block, spent: int, seconds: float | None) -> None:
+        if seconds is not None and spent:
             self._slice = max(int(spent * min(self._slice_seconds() / max(seconds, 1e-6), 16)), 1)
         self._batch.observe(block, self._seconds())
         if self._bar is not None:
@@ -223,7 +235,8 @@ class Driver:
         """Put the latest evaluations of a Python function into the checkpoint at once."""
         if self._checkpoint is not None and self._batch.trials is not None:
             try:
-                self._checkpoint.append_trials(self._batch.trials)
+                if not (self._checkpoint.append_trials(self._batch.trials) or self._has_warned):
+                    self._save()
             except OSError as error:
                 self._warn_of_checkpoint(error, False)
 
@@ -236,7 +249,9 @@ class Driver:
                 if is_last
                 else "The run goes on without it"
             )
-            warn(f"The checkpoint {self._checkpoint.path} could not be written ({error}). {advice}.")
+            warn(
+                f"The checkpoint {self._checkpoint.path} could not be written ({error}). {advice}.", NotSaved
+            )
 
     @contextlib.contextmanager
     def _deferred_interrupt(self) -> Iterator[None]:

@@ -35,8 +35,8 @@ class Stop:
         stagnation: Stop a run that has not improved in this many evaluations.
         tolerance: The relative gain in hypervolume, or fall in constraint violation, that counts as improving.
         rule: A Python function of a `Snapshot`; a run stops when it returns true.
-        every: Evaluations between checks of `stagnation` and `rule`; by default, a quarter of `stagnation`, or
-            one population when there is a rule.
+        every: Evaluations between checks of `stagnation` and `rule`; by default, a quarter of `stagnation`. With a
+            rule it is one population or, for a Python function, one step.
     """
 
     seconds: float | None = None
@@ -65,10 +65,10 @@ def as_stop(stop: Stop | Callable[[Snapshot], bool] | None) -> Stop:
     return stop if isinstance(stop, Stop) else Stop(rule=stop)
 
 
-def check_interval(stop: Stop, pop_size: int) -> int | None:
+def check_interval(stop: Stop, for_a_rule: int) -> int | None:
     """Evaluations between checks of single runs, or None if there is nothing to check."""
     if stop.rule is not None:
-        return stop.every or pop_size
+        return stop.every or for_a_rule
     return None if stop.stagnation is None else stop.every or max(stop.stagnation // 4, 1)
 
 

@@ -1,45 +1,54 @@
-"""A block of runs whose function is plain Python, or is evaluated elsewhere."""
+"""What blocks of a Python function's runs share: they can start anew from the trial log at any time."""
 
-import contextlib
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxmoea.engine.blocks.block import Arrays, Block, SavedBlock
 from jaxmoea.engine.blocks.programs import Programs
-from jaxmoea.engine.host import outage
 from jaxmoea.engine.host.repair import Repair
-from jaxmoea.engine.host.trial_log import TrialLog, TrialNumber
+from jaxmoea.engine.host.trial_log import NO_STEP, TrialLog, TrialNumber
+from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.step.step import Counters, Evaluated, RunState, Step
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
+from jaxmoea.results import log as logs
 
-_Slot = tuple[int, int]  # a run's place in its block, and its child
+# A first population that is larger than the algorithm's own is padded to one of these, so that few are compiled.
+_SIZES = (64, 256, MOST_ROWS)
 
 
-class _Proposal(NamedTuple):
-    """The points of the step under way."""
+class Start(NamedTuple):
+    """Where the algorithm last started from the trial log."""
 
-    x: np.ndarray  # (runs, children, n_var), as the search holds them
-    points: np.ndarray  # the same in float64, as they are evaluated
-    asked: RunState | None  # the state after asking; None for the first population
-    rows: np.ndarray  # (runs, children): each point's row in the trial log, or -1
-    waiting: dict[
-        TrialNumber, tuple[bytes, list[_Slot]]
-    ]  # each distinct point with no row: its key and slots
+    step: int = -1  # of its first population, in trial numbers, which are never used twice
+    rows: int = 0  # that the trial log had
+    evals: int = 0  # that were spent or pending
+    repeats: Sequence[int] = ()  # for each run, how many of them went to points that had their row already
+
+
+def repeats_of(saved: Mapping[str, Any], runs: Sequence[int], log: Arrays) -> dict[int, int]:
+    """`Start.repeats` as they are now, by run, from the counters of a block's snapshot."""
+    start = Start(**saved.get("start", {}))
+    run, step, _ = log["occasion"][start.rows :].T
+    completed = run[(step >= start.step) & (step <= start.step + saved["step"])]
+    return {
+        one: before + max(saved["evals"] - start.evals - int((completed == one).sum()), 0)
+        for one, before in zip(runs, start.repeats or [0] * len(runs), strict=True)
+    }
 
 
 class HostBlock(Block):
-    """Runs whose points are evaluated on the host, a step at a time, through a trial log.
-
-    `state` moves on only when a step is complete, and a step that is taken again finds its points and values in
-    the trial log. So any earlier state and the trial log are all that a checkpoint needs.
+    """Runs whose points are evaluated on the host, through a trial log.
 
     Attributes:
         pause: Called between evaluations and while waiting for them; it may raise.
         keep: Called as soon as evaluations are in the trial log.
         pending: Points that have been handed out, and so must stay as they are, by trial.
+        starts: The user's starting points, in float64.
     """
 
     def __init__(self, programs: Programs, runs: np.ndarray, trials: TrialLog, evaluator: Evaluator) -> None:
@@ -51,156 +60,161 @@ class HostBlock(Block):
         self.pause: Callable[[], None] = lambda: None
         self.keep: Callable[[], None] = lambda: None
         self.pending: dict[TrialNumber, np.ndarray] = {}
-        self._bounds = request.problem.lower, request.problem.upper
-        self._proposed: _Proposal | None = None
-        # The start of the trial log's streak of failures, and the state and counters from before it.
-        self._before_streak: tuple[int, RunState | None, Counters] | None = None
-        self._trusted_rows = 0  # the state has seen no row from here on
+        self.starts, self._bounds = request.given.starts, (request.problem.lower, request.problem.upper)
+        self._seeds = np.asarray(self._per_run.seed)
+        self._begin(Start())
 
-    def advance(self, until: int) -> None:
-        """Evaluate and complete one step.
+    def hand_out(self, limit: int | None, withheld: set[TrialNumber]) -> list[TrialNumber]:
+        """Make up to `limit` new points pending; by default, those of a step."""
+        raise NotImplementedError
 
-        Raises:
-            Outage: The function has stopped working.
-        """
-        step, trials, python = self._proposal(), self.trials, self._python
-
-        def goes_on() -> bool:
-            self.pause()
-            return not outage.is_suspect(trials, python)
-
-        while step.waiting:
-            numbers, x = self.missing()
-            with contextlib.closing(self._evaluator.outcomes(x, goes_on)) as outcomes:
-                for rows, f, g, *details in outcomes:
-                    for row, trial in enumerate(numbers[rows]):
-                        self.record(trial, f[row], g[row], *details)
-                    self.keep()
-            is_last = not step.waiting and self.evals + step.x.shape[1] >= self.request.max_evals
-            if outage.is_suspect(trials, python, at_the_end=is_last):
-                outage.check(trials, python, self._evaluator)
-        self.complete_step()
-
-    def missing(self) -> tuple[list[TrialNumber], np.ndarray]:
-        """The distinct points of this step that have no values yet, in float64 and within the user's bounds."""
-        step = self._proposal()
-        points = np.array([step.points[slots[0]] for _, slots in step.waiting.values()])
-        return list(step.waiting), points.reshape(-1, step.x.shape[-1])
+    def waiting(self) -> dict[TrialNumber, np.ndarray]:
+        """The points whose values it can `record`."""
+        return dict(self.pending)
 
     def evaluated(self) -> np.ndarray:
-        """The points of this step that have their values."""
-        step = self._proposal()
-        return step.points[step.rows >= 0]
+        """Recent points that have their values, and which a told one must not be mistaken for."""
+        return self.trials.columns["x"][:0]
 
     def record(self, trial: TrialNumber, f: np.ndarray, g: np.ndarray, *details: Any) -> None:
-        """Take the values of a missing point, with the `seconds`, `failure` and `outputs` of `TrialLog.record`."""
-        step = self._proposal()
-        key, slots = step.waiting[trial]
-        row = self.trials.record(trial, key, (step.points[slots[0]], f, g), *details)
-        for slot in slots:
-            step.rows[slot] = row
-        for place, _ in slots[1:]:
-            self.trials.find(key, self.runs[place])
-        del step.waiting[trial]
+        """Take the values of a waiting point, with the `seconds`, `failure` and `outputs` of `TrialLog.record`."""
+        point = self.pending[trial]
+        self.trials.record(trial, self._keys(point[None])[0], (point, f, g), *details)
+        del self.pending[trial]
 
-    def complete_step(self) -> None:
-        """Hand the values of this step to the algorithm."""
-        step, start = self._proposal(), self.trials.streak_start
-        seen = int(step.rows.max(initial=-1)) + 1
-        if self._trusted_rows <= start < seen:
-            self._before_streak = start, self.state, self.counters
-        state, started = self._told(), self.state is not None
-        evals = min(self.evals + step.x.shape[1], self.request.max_evals)
-        counters = Counters.of(self.counters.step + started, evals, self.counters.repair_undone)
-        self.state, self.counters, self._proposed = self._with_room(state, evals), counters, None
-        self._trusted_rows = max(self._trusted_rows, seen)
+    def withdraw(self, pending: Sequence[TrialNumber], rows: Sequence[int]) -> None:
+        """Take back pending trials and rows of the trial log, and start anew without them."""
+        repeats = self.repeats()
+        for trial in pending:
+            self.trials.record_untold(trial, self.pending.pop(trial))
+        if rows:
+            self.trials.withdraw(rows)
+        self.start_anew(repeats)
+
+    def join_pending(self, others: Mapping[TrialNumber, np.ndarray]) -> bool:
+        """After a merge, add another program's pending points, and drop those that have ended.
+
+        Returns whether every one has kept its number.
+        """
+        log, is_noisy = self.trials.first(self.trials.n_rows), self.request.domain.noisy
+        numbers = list(map(tuple, log["occasion"].tolist()))
+        seen, taken, is_plain = set(zip(numbers, self._keys(log["x"]), strict=True)), set(numbers), True
+        both, self.pending, out = [*self.pending.items(), *others.items()], {}, set[bytes]()
+        for trial, point in both:
+            key = self._keys(point[None])[0]
+            if (trial, key) in seen or (not is_noisy and (key in out or self.trials.has(key))):
+                continue
+            seen.add((trial, key))
+            while trial in taken:
+                trial, is_plain = (trial[0], NO_STEP, trial[2] + 1), False
+            self.pending[trial] = point
+            taken.add(trial)
+            out.add(key)
+        return is_plain
+
+    def catch_up(self) -> bool:
+        """Move on as far as one step, if that needs no evaluation; and return whether it did."""
+        raise NotImplementedError
 
     def propose_again(self) -> None:
         """Look anew for this step's points in the trial log and among the pending, after either has changed."""
-        self._proposed = None
 
-    def restore(self, saved: SavedBlock, revision: int) -> None:
-        super().restore(saved, revision)
-        self._trusted_rows = self.trials.n_rows
+    def take_in(self, repeats: Mapping[int, int]) -> None:
+        """Learn of rows that it has not asked for. `repeats` are from before them."""
+        self.start_anew(repeats)
 
     def rewind(self, row: int = 0) -> None:
-        """Go back to a state that has seen no row of the trial log from `row` on: at worst, to the very start."""
-        if self._trusted_rows > row or not row:
-            is_kept = row and self._before_streak is not None and self._before_streak[0] == row
-            _, self.state, self.counters = (is_kept and self._before_streak) or (0, None, Counters.of())
-            self._trusted_rows, self._before_streak = row if is_kept else 0, None
-        self._proposed = None
-        self.trials.index_numbers()
+        """Go back to a state that has seen no row of the trial log from `row` on."""
+        raise NotImplementedError
 
-    def catch_up(self) -> bool:
-        """Complete one step, if the trial log has all its values."""
-        if self.finished or self._proposal().waiting:
-            return False
-        self.complete_step()
-        return True
+    def wind_down(self) -> None:
+        """Wait for the calls under way."""
 
-    def report(self) -> Arrays:
-        """What the runs hold now, with whatever has been evaluated of an unfinished step."""
-        unfinished = self.state is None or self._proposed is not None
-        return self.trials.as_given(self._report(self._told() if unfinished else self.state))
+    def repeats(self) -> dict[int, int]:
+        return repeats_of(self._counted(), self.runs, self.trials.first(self.trials.n_rows))
 
-    def _proposal(self) -> _Proposal:
-        if self._proposed is None:
-            if self.state is None:
-                x, asked, number = self._call(Step.sample), None, -1
-            else:
-                (x, asked), number = self._call(Step.ask, self.state), int(self.counters.step)
-            x, undone = self._repair(x)
-            self.counters = self.counters._replace(repair_undone=self.counters.repair_undone | undone)
-            points = np.minimum(np.maximum(x, self._bounds[0]), self._bounds[1])
-            step = _Proposal(x, points, asked, np.full(x.shape[:2], -1), {})
-            first: dict[Any, TrialNumber] = {}
-            for place, run in enumerate(self.runs):
-                if run not in self.stopped:
-                    self._look_up(step, place, number, first)
-            self._proposed = step
-        return self._proposed
+    def start_anew(self, repeats: Mapping[int, int] | None = None) -> None:
+        """Forget the algorithm's state. Its next first population is the best of the trial log."""
+        counts, rows = [(repeats or self.repeats())[run] for run in self.runs], self.trials.n_rows
+        spent = max(
+            self.trials.paid(run, rows)[0] + count for run, count in zip(self.runs, counts, strict=True)
+        )
+        last = max(
+            [self.trials.first(rows)["occasion"][:, 1].max(initial=NO_STEP), *(t[1] for t in self.pending)]
+        )
+        self._begin(Start(int(last) + 1, rows, spent + len(self.pending), counts))
+        self.observed, self.history = None, [record for record in self.history if record["evals"] < spent]
 
-    def _look_up(self, step: _Proposal, place: int, number: int, first: dict[Any, TrialNumber]) -> None:
-        """Settle the points of one run, and find the row of each or add it to those that wait."""
-        run, count = self.runs[place], min(step.x.shape[1], self.request.max_evals - self.evals)
-        x, points = step.x[place, :count], step.points[place, :count]
-        answered = self.trials.answered(run, number)
-        if number < 0:
-            self._restore_digits(x, points)
-        if repairs := self._python.n_eq and self.request.algorithm.repair is not None:
-            self._repair.last_digits(points)
-        if answered or self.pending or repairs:
-            # On another machine or in another release, a step that is taken again may propose other points.
-            for child in range(count):
-                if child in answered:
-                    points[child] = self.trials.columns["x"][answered[child]]
-                elif (run, number, child) in self.pending:
-                    points[child] = self.pending[run, number, child]
-            x[:] = self.request.rounded(points)
-        is_noisy = self.request.domain.noisy
-        for child, key in enumerate(self.trials.keys(x)):
-            row = answered[child] if child in answered else self.trials.find(key, run)
-            if row is not None:
-                step.rows[place, child] = row
-                continue
-            trial = run, number, child
-            trial = trial if is_noisy else first.setdefault(key, trial)
-            step.waiting.setdefault(trial, (key, []))[1].append((place, child))
+    def snapshot(self) -> SavedBlock:
+        saved = super().snapshot()
+        return saved._replace(counters=saved.counters | self._counted())
 
-    def _restore_digits(self, x: np.ndarray, points: np.ndarray) -> None:
-        """Evaluate a user's starting points as they were given, and not as the search rounds them."""
-        initial = self.request.initial
-        starts = np.clip(initial.x[len(initial.f) :], *self._bounds)
-        rows = np.flatnonzero((self.request.rounded(starts) == x[: len(starts)]).all(axis=1))
-        points[rows] = starts[rows]
+    def _counted(self) -> dict[str, Any]:
+        return {"step": int(self.counters.step), "evals": self.evals, "start": self.start._asdict()}
 
-    def _told(self) -> RunState:
-        step = self._proposal()
-        evaluated = self._evaluated(step.x, step.rows)
-        if step.asked is None:
-            return self._call(Step.init, evaluated)
-        return self._call(Step.tell, step.asked, evaluated)
+    def _begin(self, start: Start) -> None:
+        self.start, self.state, self.counters = start, None, Counters.of(0, start.evals)
+        self._per_run = self._seeded(start.rows)
+        vars(self).pop("_given", None)
+        if len(self.starts) and (untold := logs.untold(log := self.trials.first(start.rows))).any():
+            withdrawn = set(self._keys(log["x"][untold]))
+            self.starts = self.starts[[key not in withdrawn for key in self._keys(self.starts)]]
+
+    def _seeded(self, offset: int) -> Any:
+        """The runs with other random numbers, so that a new start does not propose the same points again."""
+        seeds = (self._seeds.astype(np.int64) + offset * 0x9E3779B1 % 2**32).astype(np.uint32)
+        return self._per_run._replace(seed=jax.device_put(seeds, self.device))
+
+    @functools.cached_property
+    def _given(self) -> list[np.ndarray]:
+        """For each run, the rows that it started from."""
+        log = self.trials.first(self.start.rows)
+        room = max(MOST_ROWS - len(self.starts) - len(self.pending), self.request.algorithm.first_size)
+        own = (logs.live(log) & np.isin(log["occasion"][:, 0], (run, logs.NO_RUN)) for run in self.runs)
+        return [best_rows(log, np.flatnonzero(rows), room, self.request.space.signs) for rows in own]
+
+    def _former_designs(self) -> np.ndarray:
+        """The best of those whose values no longer hold. They fill a first population before random points do."""
+        log = self.trials.first(self.start.rows)
+        rows = np.isin(log["status"], (logs.UNFIT, logs.OUTDATED)) & ~np.isnan(log["x"][:, 0])
+        known = {part: np.nan_to_num(log[part]) for part in "fg"}
+        size, signs = self.request.algorithm.first_size, self.request.space.signs
+        return log["x"][best_rows(known, np.flatnonzero(rows), size, signs)]
+
+    def _keys(self, points: np.ndarray) -> list[bytes]:
+        return self.trials.keys(self.request.rounded(points))
+
+    def _settled(self, wanted: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Points `(runs, k, n_var)` after the repair: as the search holds them, and in float64 to be evaluated."""
+        wanted = np.asarray(wanted)
+        rounded = wanted if wanted.dtype == self.request.space.lower.dtype else self.request.rounded(wanted)
+        x, undone = self._repair(rounded)
+        self.counters = self.counters._replace(repair_undone=self.counters.repair_undone | undone)
+        # A user's starting points are evaluated as they were given, and not as the search rounds them.
+        exact = x if rounded is wanted else np.where((x == rounded).all(axis=-1, keepdims=True), wanted, x)
+        points = np.minimum(np.maximum(exact, self._bounds[0]), self._bounds[1])
+        if self._python.n_eq and self.request.algorithm.repair is not None:
+            self._repair.last_digits(points.reshape(-1, points.shape[-1]))
+            x = self.request.rounded(points)
+        return x, points
+
+    def _first_state(self, x: Sequence[np.ndarray], rows: Sequence[np.ndarray]) -> RunState:
+        """From each run's points and their rows, of which -1 is one with no values."""
+        count, least = max(map(len, rows)), self.request.algorithm.first_size
+        size = (
+            least
+            if count <= least
+            else min(size for size in (*_SIZES, max(count, MOST_ROWS)) if size >= count)
+        )
+        points = np.broadcast_to(
+            self.request.space.lower, (self.width, size, self.request.space.n_var)
+        ).copy()
+        places = np.full((self.width, size), -1)
+        for place, (own, found) in enumerate(zip(x, rows, strict=True)):
+            points[place] = np.resize(own, points.shape[1:]) if len(own) else points[place]
+            places[place, : len(found)] = found
+        is_random = not (self.start.rows or len(self.starts)) and count <= least
+        return self._call(Step.init if is_random else Step.init_from, self._evaluated(points, places))
 
     def _evaluated(self, x: np.ndarray, rows: np.ndarray) -> Evaluated:
         counted = rows >= 0

@@ -16,13 +16,13 @@ class Outage(Exception):
 
 def is_suspect(trials: TrialLog, python: PythonFunction, *, at_the_end: bool = False) -> bool:
     """Whether the latest failures are too many for chance. At the end of a run, half as many are."""
-    streak = trials.n_rows - trials.streak_start
+    streak = trials.streak
     if trials.last_good is None:
         return python.gives_up_after is not None and streak >= python.gives_up_after
     streak *= 1 + at_the_end
     if streak < _SHORTEST_STREAK:
         return False
-    rate = (trials.n_failed - trials.n_rows + trials.streak_start) / trials.streak_start
+    rate = (trials.n_failed - trials.streak) / trials.streak_start
     return streak >= _LONGEST_STREAK or math.pow(rate, streak) < _CHANCE
 
 
@@ -32,7 +32,7 @@ def check(trials: TrialLog, python: PythonFunction, evaluator: Evaluator) -> Non
     Raises:
         Outage: It fails too, or no point has ever worked.
     """
-    streak, row = trials.n_rows - trials.streak_start, trials.last_good
+    streak, row = trials.streak, trials.last_good
     if row is None:
         raise Outage(f"The first {streak} calls of {python.name} all failed; result.log has the reasons.")
     try:
@@ -46,4 +46,4 @@ def check(trials: TrialLog, python: PythonFunction, evaluator: Evaluator) -> Non
             f"{python.name} failed {streak} times in a row, and then at a point where it had worked ({reason}). "
             "It seems to be down."
         )
-    trials.streak_start = trials.n_rows
+    trials.end_streak()

@@ -1,34 +1,37 @@
-"""`TrialLog`: every evaluation of a Python function, in float64 as given, so that none is made twice."""
+"""`TrialLog`: every evaluation of a Python function, in float64 as given, so that none is lost or made twice."""
 
 import hashlib
 import math
-from collections.abc import Mapping
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.request import Request
-from jaxmoea.results.log import failed, note, notes, row_of
+from jaxmoea.results import log as logs
 
 Arrays = dict[str, np.ndarray]
 # Which proposal an evaluation answers: (run, step, child). The first population is step -1.
 TrialNumber = tuple[int, int, int]
-# How far the trial log has grown: its evaluations, the bytes of its notes, and its reused rows.
+NO_STEP = -2  # of a trial that the search did not propose
+# How far the trial log has grown: its rows, the bytes of its notes, and its reused rows.
 Extent = tuple[int, int, int]
-_GIVEN: TrialNumber = (-1, -1, -1)
 
 
 class TrialLog:
-    """A row for each starting point that came with its values, and then for each evaluation as it ended.
+    """A row for each trial, in the order that they ended or were brought. `results.log` describes the columns.
 
-    All runs of a batch share one. Rows are found by point or, for a noisy problem, only by trial.
+    All runs of a batch share one. Rows are found by point or, for a noisy problem, only by trial number.
 
     Attributes:
-        streak_start: The row from which on every evaluation has failed, and may be the simulator's fault.
-        last_good: The latest row that did not fail.
-        n_failed: How many rows failed.
-        withdrawals: How often rows have been taken out, after which a file cannot just be extended.
+        streak_start: The row from which on no evaluation has worked.
+        streak: How many of those have failed with no violated constraint to explain it: the simulator may be down.
+        n_failed: How many rows have failed in that way.
+        last_good: The latest row that worked.
+        withdrawals: How often rows have been taken back, after which a file cannot just be extended.
     """
 
     def __init__(self, request: Request) -> None:
@@ -36,37 +39,53 @@ class TrialLog:
         sizes = {"x": request.space.n_var, "f": request.space.n_obj, "g": request.domain.n_con}
         self.columns: Arrays = {name: np.zeros((64, size)) for name, size in sizes.items()}
         self.columns |= {"occasion": np.zeros((64, 3), np.int32), "seconds": np.zeros(64, np.float32)}
+        self.columns |= {
+            "ended": np.zeros(64),
+            "source": np.zeros(64, np.int8),
+            "status": np.zeros(64, np.int8),
+        }
         self._notes = bytearray()
         self._reused: dict[tuple[int, int], None] = {}
         self._index: dict[bytes, int] = {}
         self._steps = self._by_step = np.zeros(0, np.int64)  # see `index_numbers`
-        self._withdrawn: Arrays | None = None
-        self.n_rows = self.n_given = self.n_failed = self.streak_start = self.withdrawals = 0
+        self._retried: Arrays | None = None
+        self.n_rows = self.n_failed = self.streak_start = self.streak = self.withdrawals = 0
         self.last_good: int | None = None
-        x, f, g = request.initial
-        self._extend({"x": x[: len(f)], "f": f, "g": g, "occasion": np.array([_GIVEN])}, given=True)
-        self.n_given = self.streak_start = self.n_rows
 
     def __len__(self) -> int:
-        return self.n_rows - self.n_given
+        return self.n_rows
 
     @property
     def extent(self) -> Extent:
         """What `arrays` takes, to give only what comes after now."""
-        return len(self), len(self._notes), len(self._reused)
+        return self.n_rows, len(self._notes), len(self._reused)
+
+    def first(self, count: int) -> Arrays:
+        """The columns of the first rows, as views."""
+        return {name: column[:count] for name, column in self.columns.items()}
 
     def keys(self, x: np.ndarray) -> list[bytes]:
         """What makes two proposals the same evaluation, for points `(k, n_var)` as the search holds them."""
         return [_hash(point) for point in x + 0]  # adding 0 makes -0.0 and 0.0 one point
 
+    def has(self, key: bytes, count: float = math.inf) -> bool:
+        """Whether the point is among the first `count` rows, even if its values are noisy."""
+        return self._index.get(key, math.inf) < count
+
     def find(self, key: bytes, run: int | None = None) -> int | None:
         """The row of the point with this key, if any. A `run` that is named has then seen that point."""
         row = None if self._noisy else self._index.get(key)
-        if row is not None and run is not None and self._request.n_runs > 1:
-            is_foreign = self.n_given <= row < self.streak_start and self.columns["occasion"][row, 0] != run
-            if is_foreign:
-                self._reused[run, row - self.n_given] = None
+        if row is None or run is None or self._request.n_runs == 1:
+            return row
+        if row < self.streak_start and self.columns["occasion"][row, 0] not in (run, logs.NO_RUN):
+            self._reused[run, row] = None
         return row
+
+    def paid(self, run: int, count: int) -> tuple[int, int]:
+        """How many of the first rows count towards a run's budget, and how many of those failed."""
+        log = self.first(count)
+        rows = (log["occasion"][:, 0] == run) & (log["status"] != logs.WITHDRAWN)
+        return int(rows.sum()), int((rows & logs.failed(log) & (log["status"] == logs.SOUND)).sum())
 
     def answered(self, run: int, step: int) -> dict[int, int]:
         """The row of each child of this step that had been evaluated when `index_numbers` was last called."""
@@ -78,10 +97,9 @@ class TrialLog:
 
     def index_numbers(self) -> None:
         """Prepare for steps that are taken a second time."""
-        run, step, _ = self.columns["occasion"][self.n_given : self.n_rows].astype(np.int64).T
-        codes = _step_code(run, step)
-        order = np.argsort(codes, kind="stable")
-        self._steps, self._by_step = codes[order], order + self.n_given
+        codes = _step_code(*self.columns["occasion"][: self.n_rows, :2].astype(np.int64).T)
+        self._by_step = np.argsort(codes, kind="stable")
+        self._steps = codes[self._by_step]
 
     def record(
         self,
@@ -95,88 +113,128 @@ class TrialLog:
         """Note `x`, `f` and `g` of the point with this key, and return their row."""
         row, (x, f, g) = self.n_rows, values
         self._make_room(1)
-        for column, value in zip(
-            self.columns.values(), (*values, np.asarray(trial), np.float32(seconds)), strict=True
-        ):
+        entries = *values, trial, seconds, time.time(), logs.SEARCH, logs.SOUND
+        for column, value in zip(self.columns.values(), entries, strict=True):
             column[row] = value
-        line = note(len(self), failure, outputs) if failure or outputs else b""
-        has_worked = all(map(math.isfinite, f.tolist() + g.tolist()))
-        key = self._value_keys(x[None], f[None])[0] if self._noisy else key
+        line, constraints = logs.note(row, failure, outputs), g.tolist()
+        has_worked = all(map(math.isfinite, f.tolist() + constraints))
+        is_fault = not (has_worked or any(0 < value < math.inf for value in constraints))
+        value_key = self._value_keys(x[None], f[None])[0] if self._noisy or key in self._index else key
+        places = {key: self._index.get(key, row), value_key: row}
         # No call stands between these lines, so that Ctrl-C finds the row whole or absent.
         self.n_rows += 1
         self._notes += line
-        self._index[key], self._withdrawn = row, None
+        self._index |= places
+        self._retried, self.n_failed, self.streak = None, self.n_failed + is_fault, self.streak + is_fault
         if has_worked:
-            self.last_good, self.streak_start = row, row + 1
-        else:
-            self.n_failed += 1
+            self.last_good, self.streak_start, self.streak = row, row + 1, 0
         return row
+
+    def record_untold(self, trial: TrialNumber, point: np.ndarray) -> None:
+        """Note that a pending trial has been withdrawn."""
+        values = {part: np.full((1, self.columns[part].shape[1]), np.nan) for part in "fg"}
+        self.extend(logs.completed({"x": point[None], **values}), occasion=trial, status=logs.WITHDRAWN)
+
+    def extend(self, log: Arrays, rows: np.ndarray | None = None, **same: Any) -> None:
+        """Append the `rows` of a log; by default, all. `same` are columns that have one value in all of them."""
+        rows, start = np.arange(len(log["x"])) if rows is None else rows, self.n_rows
+        self._make_room(len(rows))
+        for name, column in self.columns.items():
+            column[start : start + len(rows)] = same[name] if name in same else log[name][rows]
+        if start or len(rows) < len(log["x"]):
+            self._notes += logs.noted_again(log, {row: start + at for at, row in enumerate(rows.tolist())})
+        else:
+            self._notes += log["notes"].tobytes()
+        self.n_rows += len(rows)
+        self._index_rows(start)
+
+    def restore(self, log: Arrays) -> None:
+        """Take in what `arrays()` returned."""
+        self._reused = dict.fromkeys(map(tuple, log["reused"].tolist()))
+        self.extend(log)
+        self.index_numbers()
+
+    def withdraw(self, rows: Sequence[int]) -> None:
+        """Take rows back. They stay, so that another program's copy of them is known for what it is."""
+        self.columns["status"][list(rows)] = logs.WITHDRAWN
+        self.withdrawals += 1
+        self._index_rows(0)
 
     def withdraw_streak(self) -> None:
         """Forget the latest failures, so that they are evaluated again. Until then, `log` still shows them."""
         start, end = self.streak_start, len(self._notes)
-        while end:
-            line = self._notes.rfind(b"\n", 0, end - 1) + 1
-            if row_of(self._notes[line:end]) + self.n_given < start:
-                break
+        while (
+            end
+            and logs.row_of(self._notes[(line := self._notes.rfind(b"\n", 0, end - 1) + 1) : end]) >= start
+        ):
             end = line
-        later = self.arrays((start - self.n_given, end, len(self._reused)))
-        self._withdrawn = {name: values.copy() for name, values in later.items()}
-        self._index = {key: row for key, row in self._index.items() if row < start}
-        self._reused = {pair: None for pair in self._reused if pair[1] + self.n_given < start}
+        self._retried = {name: a.copy() for name, a in self.arrays((start, end, len(self._reused))).items()}
+        self._reused = {pair: None for pair in self._reused if pair[1] < start}
         del self._notes[end:]
-        self.n_failed -= self.n_rows - start
         self.n_rows = start
-        self.withdrawals += 1
+        self.withdraw([])
         self.index_numbers()
 
+    def end_streak(self) -> None:
+        """Let the latest failures stand."""
+        self.streak_start, self.streak = self.n_rows, 0
+
     def arrays(self, since: Extent = (0, 0, 0)) -> Arrays:
-        """What a file must hold: the evaluations in the order that they ended. The arrays may be views."""
-        rows = slice(self.n_given + since[0], self.n_rows)
+        """What a file must hold. The arrays may be views."""
         reused = list(self._reused)[since[2] :] if len(self._reused) > since[2] else []
-        return {name: column[rows] for name, column in self.columns.items()} | {
+        return {name: column[since[0] : self.n_rows] for name, column in self.columns.items()} | {
             "notes": np.frombuffer(self._notes[since[1] :], np.uint8),
             "reused": np.array(reused, np.int64).reshape(-1, 2),
         }
 
-    def restore(self, arrays: Arrays) -> None:
-        """Take in what `arrays()` returned. Version 1 of the files has no seconds, notes or reused rows."""
-        self._notes += arrays.get("notes", np.zeros(0)).tobytes()
-        self._reused = dict.fromkeys(map(tuple, arrays.get("reused", np.zeros(0)).tolist()))
-        if not arrays["g"].size:  # version 2 did not append its empty rows
-            arrays = arrays | {"g": np.zeros((len(arrays["x"]), self.columns["g"].shape[1]))}
-        self._extend(arrays)
-        self.index_numbers()
+    def identities(self, log: Arrays) -> list[tuple[bytes, bytes]]:
+        """What tells each row's design from any other, and what its objectives, as closely as files keep them."""
+        outside = set(np.flatnonzero(np.isnan(log["x"][:, 0])).tolist())
+        designs = {
+            row: repr(sorted(design.items())).encode() for row, _, _, design in logs.notes(log, outside)
+        }
+        with np.errstate(over="ignore"):
+            values = self.keys(np.where(np.isfinite(log["f"]), log["f"], np.inf).astype(np.float32))
+        keys = self.keys(self._request.rounded(log["x"]))
+        return [
+            (designs.get(row, key), value) for row, (key, value) in enumerate(zip(keys, values, strict=True))
+        ]
 
-    def merge(self, arrays: Arrays) -> None:
-        """Take in the rows that this trial log lacks, of the `arrays()` of another trial log of the same run.
+    def merge(self, log: Arrays) -> bool:
+        """Take in another program's copy of this trial log; and return whether it has only gone on.
 
         Raises:
-            ValueError: The two differ on one trial. Nothing has been taken.
+            ValueError: The two differ on the values of one trial. Nothing has been taken.
         """
         ours = self.arrays()
-        known = {tuple(trial): row for row, trial in enumerate(ours["occasion"].tolist())}
-        rows = np.array([known.get(tuple(trial), -1) for trial in arrays["occasion"].tolist()], int)
-        here = np.hstack([ours[part][rows[rows >= 0]] for part in "xfg"])
-        there = np.hstack([arrays[part][rows >= 0] for part in "xfg"])
-        for row in np.flatnonzero(~np.isclose(here, there, 1e-9, 0, equal_nan=True).all(axis=1)).tolist():
+        places = {name: row for row, name in enumerate(self._names(ours))}
+        rows = np.array([places.get(name, -1) for name in self._names(log)], int)
+        shared, new = np.flatnonzero(rows >= 0), np.flatnonzero(rows < 0)
+        here = np.hstack([ours[part][rows[shared]] for part in "xfg"])
+        there = np.hstack([log[part][shared] for part in "xfg"])
+        held, theirs = ours["status"][rows[shared]] != logs.WITHDRAWN, log["status"][shared] != logs.WITHDRAWN
+        for row in np.flatnonzero(
+            ~np.isclose(here, there, 1e-9, 0, equal_nan=True).all(axis=1) & held & theirs
+        ):
             raise ValueError(
                 f"One point and its values are {there[row].tolist()} there, and {here[row].tolist()} here."
             )
-        places = {row: len(self) + place for place, row in enumerate(np.flatnonzero(rows < 0).tolist())}
-        for row, failure, outputs in notes(arrays, set(places)):
-            self._notes += note(places[row], failure, outputs)
-        self._extend({name: arrays[name][rows < 0] for name in self.columns if name in arrays})
+        numbers = set(map(tuple, ours["occasion"].tolist()))
+        is_plain = (
+            numbers.isdisjoint(map(tuple, log["occasion"][new].tolist())) and not (held & ~theirs).any()
+        )
+        self.extend(log, new)
+        if (held & ~theirs).any():
+            self.withdraw(rows[shared][held & ~theirs].tolist())
         self.index_numbers()
+        return bool(is_plain and (log["source"][new] == logs.SEARCH).all() and logs.live(log)[new].all())
 
     def log(self) -> Arrays:
-        """The log of a result; see `results.log`."""
-        parts = [self.arrays(), *([] if self._withdrawn is None else [self._withdrawn])]
+        """The log of a result."""
+        parts = [self.arrays(), *([] if self._retried is None else [self._retried])]
         arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         arrays["run"] = arrays.pop("occasion")[:, 0].astype(np.int64)
-        given = b"".join(note(row, "", one) for row, one in enumerate(self._request.initial_outputs) if one)
-        arrays["given/notes"] = np.frombuffer(given, np.uint8)
-        return arrays | {f"given/{part}": self.columns[part][: self.n_given].copy() for part in "xfg"}
+        return arrays
 
     def as_given(self, report: Arrays) -> Arrays:
         """`report` with the points and values of every set replaced by their float64 originals."""
@@ -194,21 +252,37 @@ class TrialLog:
                 report[prefix + part][slots] = self.columns[part][rows[found]]
         return report
 
-    def _extend(self, arrays: Arrays, *, given: bool = False) -> None:
-        x, f = arrays["x"], arrays["f"]
-        self._make_room(len(x))
-        rows = range(self.n_rows, self.n_rows + len(x))
-        for name, column in self.columns.items():
-            column[rows.start : rows.stop] = arrays.get(name, np.nan)
-        if not self._noisy:
-            self._index.update(zip(self.keys(self._request.rounded(x)), rows, strict=True))
-        if self._noisy or given:  # one point may then have several values
-            self._index.update(zip(self._value_keys(x, f), rows, strict=True))
-        good = np.flatnonzero(~failed(arrays))
-        self.n_rows, self.n_failed = rows.stop, self.n_failed + len(x) - len(good)
-        if len(good):
-            self.last_good = rows[good[-1]]
-            self.streak_start = self.last_good + 1
+    def _names(self, log: Arrays) -> list[Any]:
+        """What each row is known by in every copy of a trial log."""
+        seen, names = Counter[Any](), []
+        # A trial that was withdrawn while it was pending is not the one that another program was told.
+        kinds = zip(log["occasion"].tolist(), log["source"], logs.untold(log), strict=True)
+        for (design, values), (number, source, is_untold) in zip(self.identities(log), kinds, strict=True):
+            name = *number, design, bool(is_untold) if source == logs.SEARCH else values
+            seen[name] += 1
+            names.append((name, seen[name]))
+        return names
+
+    def _index_rows(self, start: int) -> None:
+        """Take the rows from `start` on into the index and the counts."""
+        if not start:
+            self._index, self.last_good = {}, None
+            self.n_failed = self.streak_start = self.streak = 0
+        log = {name: column[start : self.n_rows] for name, column in self.columns.items()}
+        is_live, has_worked = logs.live(log), logs.worked(log)
+        rows = np.flatnonzero(is_live)
+        for row, key in zip(rows.tolist(), self.keys(self._request.rounded(log["x"][rows])), strict=True):
+            if (
+                self._index.setdefault(key, start + row) != start + row or self._noisy
+            ):  # it has several values
+                self._index[self._value_keys(log["x"][row, None], log["f"][row, None])[0]] = start + row
+        is_fault = is_live & ~has_worked & ~((log["g"] > 0) & np.isfinite(log["g"])).any(axis=1)
+        self.n_failed += int(is_fault.sum())
+        for row in np.flatnonzero(has_worked)[-1:].tolist():
+            self.last_good = start + row
+        for row in np.flatnonzero(has_worked | ~is_live | (log["source"] != logs.SEARCH))[-1:].tolist():
+            self.streak_start, self.streak = start + row + 1, 0
+        self.streak += int(is_fault[max(self.streak_start - start, 0) :].sum())
 
     def _make_room(self, more: int) -> None:
         if self.n_rows + more > len(self.columns["x"]):
@@ -227,4 +301,4 @@ def _hash(point: np.ndarray) -> bytes:
 
 
 def _step_code(run: Any, step: Any) -> Any:
-    return (run << 32) + step + 1
+    return (run << 32) + step - NO_STEP

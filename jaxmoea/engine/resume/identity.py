@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.engine.compile.code_hash import code_hashes
+from jaxmoea.engine.compile.code_hash import code_hash
 from jaxmoea.engine.compile.environment import is_ours, tracer
 from jaxmoea.engine.compile.hashing import text_hash
 from jaxmoea.engine.compile.tracing import Trace, fresh_trace
@@ -49,6 +49,27 @@ def problem_identity(problem: Problem, params: Any = None) -> Identity:
     return {"version": problem.version, **known}
 
 
+def parts_of_model(problem: Problem) -> dict[str, Any]:
+    """Hashes of a Python `model` alone, and of the data behind each of the `options` of its choices."""
+    if not isinstance(problem, PythonProblem) or (schema := problem.domain.schema) is None:
+        return {}
+    options = {
+        name: dict(zip(choice.texts, map(code_hash, choice.values), strict=True))
+        for name, choice in schema.choices().items()
+    }
+    return {"model": code_hash(problem.python.code[0]), "options": options}
+
+
+def edited_options(stored: Identity, now: Identity) -> dict[str, list[str]]:
+    """By variable, the options whose data have changed."""
+    before = stored.get("options", {}) if _have_same(stored, now, "python") else {}
+    edited = {
+        name: [text for text, data in options.items() if before.get(name, {}).get(text, data) != data]
+        for name, options in now.get("options", {}).items()
+    }
+    return {name: texts for name, texts in edited.items() if texts}
+
+
 def algorithm_identity(request: Request) -> Identity:
     """The `trace` and the `code` of whatever the user has written of an algorithm; nothing, if it is all ours.
 
@@ -81,8 +102,9 @@ def compare_problems(stored: Identity, now: Identity) -> Verdict:
     return Verdict.SAME if labelled and "code" in now and not has_other_code(stored, now) else Verdict.UNKNOWN
 
 
-def has_other_code(stored: Identity, now: Identity, part: str = "code") -> bool:
-    """Whether the `"code"`, with the data that it refers to, or its bare `"instructions"` are known to differ."""
+def has_other_code(stored: Identity, now: Identity) -> bool:
+    """Whether the code, or the data that it refers to, are known to differ."""
+    part = "model" if "model" in stored and "model" in now else "code"
     return _have_same(stored, now, "python") and stored[part] != now[part]
 
 
@@ -98,8 +120,7 @@ def _have_same(stored: Identity, now: Identity, key: str) -> bool:
 
 
 def _code(*values: Any) -> dict[str, str]:
-    code, instructions = code_hashes(*values)
-    return {"code": code, "instructions": instructions, "python": str(sys.implementation.cache_tag)}
+    return {"code": code_hash(*values), "python": str(sys.implementation.cache_tag)}
 
 
 def _traced(function: Any, *arguments: Any) -> str | None:

@@ -10,6 +10,7 @@ from jaxmoea._checks import warn
 from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.problems.problem import Problem
+from jaxmoea.results.log import SEARCH, worked
 
 # A model that takes this long for one point is never called just to look.
 _COSTLY_SECONDS = 1.0
@@ -34,10 +35,10 @@ class Probe(NamedTuple):
 def chosen_probe(problem: Problem, log: Mapping[str, Any]) -> Probe | None:
     """An early evaluation of a log that lies on as few bounds as any; None if all have failed."""
     x, values = np.asarray(log["x"], float), np.concatenate([log["f"], log["g"]], axis=1)
-    rows = np.flatnonzero(np.isfinite(values).all(axis=1))
+    rows = np.flatnonzero(worked(log) & (log["source"] == SEARCH))
     if not len(rows):
         return None
-    seconds = np.asarray(log.get("seconds", np.full(len(x), np.nan)))[rows]
+    seconds = log["seconds"][rows]
     usual = float(np.median(seconds[np.isfinite(seconds)])) if np.isfinite(seconds).any() else np.nan
     # On a bound, such as 0, a term can vanish and hide that its factor has changed.
     first = rows[
@@ -65,12 +66,17 @@ def asked_again(problem: Problem, probe: Probe) -> Probe | None:
 
 def agrees(stored: Probe, now: Probe) -> bool:
     """Whether two evaluations of one point differ by no more than rounding."""
+    return first_difference(stored, now) is None
+
+
+def first_difference(stored: Probe, now: Probe) -> int | None:
+    """The place of the first value that differs by more than rounding."""
     before, after = np.array(stored.values), np.array(now.values)
     with np.errstate(over="ignore"):
         # A model that computes in float32 rounds differently for one point than for many.
         coarse = (before.astype(np.float32) == before) & (after.astype(np.float32) == after)
     tolerance = np.where(coarse & (before != np.round(before)), 1e-5, 1e-9)
-    return bool((np.abs(after - before) <= tolerance * np.abs(before)).all())
+    return next(iter(np.flatnonzero(~(np.abs(after - before) <= tolerance * np.abs(before))).tolist()), None)
 
 
 def gives_values(problem: Problem, x: np.ndarray, f: np.ndarray, g: np.ndarray, params: Any = None) -> bool:

@@ -11,11 +11,9 @@ import numpy as np
 from jaxmoea._checks import is_key, is_traced, real_array, unknown_name, warn, whole_number
 from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.framework.base import Algorithm
-from jaxmoea.engine.step.step import Initial
-from jaxmoea.problems.domain import Domain, checked_values
+from jaxmoea.problems.domain import Domain
 from jaxmoea.problems.problem import Problem
-from jaxmoea.results import Front, Result
-from jaxmoea.schema.schema import Schema, holds_designs
+from jaxmoea.problems.python import PythonFunction
 from jaxmoea.variation.space import Space
 
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
@@ -47,6 +45,11 @@ def external_problem(lower: Any, upper: Any, **description: Any) -> Problem:
     return Problem.from_python(
         evaluated_elsewhere, lower, upper, **dict[str, Any](name=EXTERNAL) | description
     )
+
+
+def is_external(python: PythonFunction) -> bool:
+    """Whether there is no model to call."""
+    return (python.code[0] if isinstance(python.code, tuple) else python.code) is evaluated_elsewhere
 
 
 def evaluated_elsewhere(*_: Any, **__: Any) -> None:
@@ -161,64 +164,3 @@ def checked_sweep(sweep: Mapping[str, Any] | None, algorithm: Algorithm) -> dict
             checked_value(fields[paths[0]], value)
         checked[name] = paths[0], array
     return checked
-
-
-def checked_initial(initial: Any, domain: Domain) -> Initial:
-    """Starting points in float64, from `x`, `(x, f)`, `(x, f, g)` or a `Front`."""
-    n_var = len(domain.lower)
-    unknown = np.zeros((0, len(domain.maximize))), np.zeros((0, domain.n_con))
-    if initial is None:
-        return Initial(np.zeros((0, n_var)), *unknown)
-    if is_traced(initial):
-        raise ValueError("initial is checked on the host, so it cannot be traced. Pass concrete points.")
-    if isinstance(initial, Result):
-        raise TypeError("initial takes points, not a whole Result. Pass result.front().")
-    if domain.schema is not None:
-        initial = _encoded(initial, domain.schema)[0]
-    if isinstance(initial, Front):
-        initial = (initial.x, initial.f, initial.g)
-    with_values = isinstance(initial, tuple) and len(initial) in (2, 3) and np.ndim(initial[0]) == 2
-    x = real_array("initial", initial[0] if with_values else initial)
-    if x.ndim != 2 or x.shape[1] != n_var:
-        raise ValueError(
-            f"initial must have shape (points, {n_var}), or be (x, f) or (x, f, g); got {x.shape}."
-        )
-    # A point may lie on a bound as float32 rounds it.
-    lower, upper = np.array(domain.lower), np.array(domain.upper)
-    inside = (x >= np.minimum(lower, as_array(lower))) & (x <= np.maximum(upper, as_array(upper)))
-    for wrong, fault in (
-        (~inside, "within"),
-        (np.array(domain.integer) & (x != np.round(x)), "a whole number within"),
-    ):
-        for row, column in np.argwhere(wrong)[:1]:
-            raise ValueError(
-                f"Row {row} of initial has {domain.variable_names[column]} = {x[row, column]}, which is not {fault} "
-                f"[{lower[column]}, {upper[column]}]. Rows with this fault: {np.flatnonzero(wrong.any(axis=1))}."
-            )
-    if domain.schema is not None:
-        domain.schema.check_groups(x, "initial")
-    if not with_values:
-        return Initial(x, *unknown)
-    return Initial(x, *checked_values(initial[1], initial[2] if len(initial) == 3 else None, len(x), domain))
-
-
-def initial_outputs(initial: Any, domain: Domain) -> list[Any]:
-    """The further outputs of each starting design that came with its outputs."""
-    return [] if initial is None or domain.schema is None else _encoded(initial, domain.schema)[1]
-
-
-def _encoded(initial: Any, schema: Schema) -> tuple[Any, list[Any]]:
-    """Designs, alone or paired with their outputs, as arrays; and their further outputs."""
-    if isinstance(initial, Front) and initial._about.schema is not None:
-        # Bounds and limits may have been edited since, and with them the meaning of x and g.
-        if initial._about.schema == schema:
-            return initial, [solution.outputs for solution in initial]
-        initial = [solution.variables for solution in initial], [solution.outputs for solution in initial]
-    is_paired = isinstance(initial, tuple) and len(initial) == 2 and not isinstance(initial[0], Mapping)
-    if not holds_designs(designs := initial[0] if is_paired else initial):
-        return initial, []
-    x = schema.encode(designs)
-    if not is_paired:
-        return x, []
-    f, g, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
-    return (x, np.array(f), np.array(g)), list(outputs)

@@ -37,7 +37,7 @@ def place(
     on_cpu = devices[0].platform == "cpu"
     most = request.n_runs if batch_size is None else whole_number("batch_size", batch_size)
     workers = 1 if request.in_python else min(max(len(devices), _cores() if on_cpu else 1), most)
-    is_fixed = width is not None
+    is_fixed, width = width is not None, 1 if request.asynchronous else width
     if width is None:
         widest = _CPU_BLOCK_BYTES if on_cpu else _ACCELERATOR_BLOCK_BYTES
         # A Python function gains from seeing many points at once, and its cost hides ours.
@@ -73,7 +73,7 @@ def _fitting(request: Request, placement: Placement) -> Placement:
     )
     if held > available or work > for_work:
         advice = "pop_size" + " or batch_size" * (placement.width > 1) + " or archive" * bool(request.archive)
-        if len(request.initial.x) > 2 * request.algorithm.pop_size:
+        if _n_first(request) > 2 * request.algorithm.pop_size:
             advice += " or the number of initial points"
         if held > work:
             advice = "the number of runs or pop_size" + ", or record history less often" * bool(
@@ -98,7 +98,7 @@ def work_bytes(request: Request, on_cpu: bool) -> int:
     algorithm, archive = request.algorithm, request.archive
     pairs = algorithm.largest_matrix_size() * (8 if on_cpu else algorithm.bytes_per_entry) // 8
     pairs = max(pairs, archive * (algorithm.pop_size + 64))
-    pairs = max(pairs, len(request.initial.x) ** 2 // 4)  # to select from starting points
+    pairs = max(pairs, _n_first(request) ** 2 // 4)  # to select from starting points
     numbers = 2 * pairs + 8 * algorithm.pop_size * _point_size(request)
     return (
         numbers + sum(leaf.size // len(leaf) for leaf in request.instances)
@@ -112,6 +112,10 @@ def _held_bytes(request: Request) -> int:
     numbers = (10 * pop_size + 3 * request.archive) * _point_size(request)
     numbers += 3 * records * pop_size * request.space.n_obj
     return request.n_runs * numbers * request.space.lower.itemsize
+
+
+def _n_first(request: Request) -> int:
+    return max(len(request.initial.x), len(request.given.starts))
 
 
 def _point_size(request: Request) -> int:

@@ -9,17 +9,20 @@ import jax
 import numpy as np
 
 from jaxmoea._checks import is_traced, whole_number
-from jaxmoea.algorithms.catalog import as_algorithm
+from jaxmoea.algorithms.catalog import as_algorithm, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import standard_rules
+from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.spec import arguments
 from jaxmoea.engine.spec.arguments import as_array
+from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
 from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of
 from jaxmoea.engine.step.mapping import PerRun, unsplit
 from jaxmoea.engine.step.repair import repaired
 from jaxmoea.engine.step.step import Initial, Step
 from jaxmoea.kernels.xla.constants import release_tables
 from jaxmoea.problems.problem import Problem, PythonProblem
+from jaxmoea.results.log import live
 
 _LARGEST_BUDGET = 2**31 - 1
 _DEFAULT_ARCHIVE = 1000
@@ -31,7 +34,9 @@ class Request:
     `began_with` is the algorithm as a checkpoint stores it, which fills in what would follow from the budget.
 
     Attributes:
-        exhausts: Whether `max_evals` is all that it takes to see every point of the space.
+        initial: The first points of a JAX problem. A Python function's come from its trial log.
+        exhausts: Whether `max_evals` is all that it takes a JAX problem to see every point of the space.
+        workers: How many evaluations a step should keep busy.
         grows: Whether the algorithm may ask for more slots.
     """
 
@@ -45,21 +50,23 @@ class Request:
         generations: Any = None,
         instances: Any = None,
         sweep: Mapping[str, Any] | None = None,
-        initial: Any = None,
+        given: Given | None = None,
         history: int | None = None,
         archive: bool | int = False,
         began_with: Mapping[str, Any] | None = None,
     ) -> None:
-        if isinstance(algorithm, Problem):
-            raise TypeError("The algorithm comes first: run_batch(algorithm, problem, ...).")
         self.problem = checked_problem(problem)
         self.domain = problem.domain
         self.space = arguments.search_space(self.domain)
-        self.initial = arguments.checked_initial(initial, self.domain)
-        self.initial_outputs = arguments.initial_outputs(initial, self.domain)
-        resolved = as_algorithm(algorithm).resolve(self.space)
+        self.in_python = isinstance(problem, PythonProblem)
+        self.asynchronous = isinstance(problem, PythonProblem) and problem.python.asynchronous
+        self.given = given or read_given(None, None, self.domain)
+        self.initial = self._initial()
+        self.unresolved = as_algorithm(algorithm)
+        resolved = self.unresolved.resolve(self.space)
         self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
-        workers = max(problem.python.workers, 1) if isinstance(problem, PythonProblem) else 1
+        is_in_step = isinstance(problem, PythonProblem) and not self.asynchronous
+        self.workers = workers = max(problem.python.workers, 1) if is_in_step else 1  # type: ignore[attr-defined]
         self.algorithm = resolved.for_budget(self.space, self.max_evals, workers)
         if began_with is not None and began_with["class"] == type(resolved).__name__:
             filled = (name for name, value in vars(self.algorithm).items() if value is not None)
@@ -69,15 +76,17 @@ class Request:
         self.seeds = arguments.checked_seeds(seeds)
         self.instances = arguments.checked_instances(instances, problem.params)
         self.sweep = arguments.checked_sweep(sweep, self.algorithm)
-        self.first_evals = max(self.algorithm.first_size, len(self.initial.x)) - len(self.initial.f)
-        self._check_first_population_fits()
+        n_known = n_live(self.given) if self.in_python else len(self.initial.f)
+        self.first_evals = max(self.algorithm.first_size - n_known, len(self.given.starts))
+        if began_with is None or not self.in_python:  # a file brings its own trials
+            self._check_first_population_fits()
+        self._check_order()
         unseen = self._unseen_points()
         self.exhausts = unseen <= self.max_evals
         self.max_evals = int(min(self.max_evals, max(unseen, self.first_evals)))
         self.history = (
             None if history is None else whole_number("history (evaluations between records)", history)
         )
-        self.in_python = isinstance(problem, PythonProblem)
         self.archive = (
             _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
         )
@@ -150,17 +159,45 @@ class Request:
         """`(blocks, width)` run numbers. The last run is repeated to fill the last block."""
         return np.minimum(np.arange(-(-self.n_runs // width) * width), self.n_runs - 1).reshape(-1, width)
 
+    @property
+    def distinct_points(self) -> int | None:
+        """The size of the space, if no point of it is evaluated twice."""
+        return None if self.domain.noisy else self.algorithm.distinct_points(self.space)
+
+    def _initial(self) -> Initial:
+        """The best of the points that have values, and then those that have none."""
+        x, f, g = (np.zeros((0, n)) for n in (self.space.n_var, self.space.n_obj, self.domain.n_con))
+        if self.in_python:
+            return Initial(x, f, g)
+        for rows in self.given.sources:
+            kept = np.flatnonzero(live(rows.log))
+            if rows.records.name != INITIAL:
+                kept = best_rows(rows.log, kept, MOST_ROWS, self.space.signs)
+            x, f, g = (np.vstack([a, rows.log[part][kept]]) for part, a in zip("xfg", (x, f, g), strict=True))
+        return Initial(np.vstack([x, self.given.starts]), f, g)
+
+    def _check_order(self) -> None:
+        if self.asynchronous and not self.algorithm.takes_any_order:
+            able = (name for name in list_algorithms() if as_algorithm(name).takes_any_order)
+            raise ValueError(
+                f"{self.label} needs each step's children back together, so it cannot run asynchronously. "
+                f"These can: {', '.join(able)}."
+            )
+
     def _unseen_points(self) -> float:
         """The evaluations that it takes to see the whole space, if the algorithm proposes no point twice."""
-        distinct = None if self.domain.noisy else self.algorithm.distinct_points(self.space)
-        if distinct is None:
+        distinct = self.distinct_points
+        if distinct is None or self.in_python:
             return math.inf
         x, f, _ = self.initial
         return distinct - len({point.tobytes() for point in x + 0.0}) + len(x) - len(f)
 
     def _check_first_population_fits(self) -> None:
         if self.max_evals < self.first_evals:
-            advice = "give fewer initial points" if len(self.initial.x) > self.max_evals else "lower pop_size"
+            advice = "lower pop_size"
+            if len(self.given.starts) > self.max_evals:
+                lacking = any(rows.starts.any() for rows in self.given.sources)
+                advice = "give fewer " + ("known rows that lack outputs" if lacking else "initial points")
             raise ValueError(
                 f"max_evals is {self.max_evals}, but the first population alone takes {self.first_evals} "
                 f"evaluations. Raise max_evals, or {advice}."

@@ -26,7 +26,7 @@ ASK, TELL, NOISE = range(3)  # what each key of a step is for
 
 
 class Initial(NamedTuple):
-    """A user's starting points. `f` and `g` have as many rows as `x` if they are known, and none if not."""
+    """A user's starting points. `f` and `g` are those of the first rows of `x`, as far as they are known."""
 
     x: Any
     f: Any
@@ -83,17 +83,16 @@ class Step:
         return jnp.concatenate([initial.x[len(initial.f) :], filling])
 
     def init(self, initial: Initial, fresh: Evaluated) -> RunState:
-        algorithm, signs = self.algorithm, self.space.signs
-        first, evals, failures = _solutions(fresh, signs)
+        first, evals, failures = _solutions(fresh, self.space.signs)
         if known := len(initial.f):
-            first = _solutions(Evaluated(*initial, jnp.ones(known, bool)), signs)[0].join(first)
-        best = update_archive(empty_archive(first, self.archive), first) if self.archive else None
-        if first.size > algorithm.first_size and not algorithm.takes_any_first_size:
-            first = first.take(crowded_survivors(first, algorithm.first_size)[0])
-        if len(initial.x):
-            first = algorithm.arrange_first(first)
-        context = Context(self.space, step_keys(self.key, -1)[TELL], jnp.int32(0), evals, self.max_evals)
-        return RunState(algorithm.init(first, context), best, evals, failures, _ranges(first))
+            first = _solutions(
+                Evaluated(initial.x[:known], *initial[1:], jnp.ones(known, bool)), self.space.signs
+            )[0].join(first)
+        return self._started(first, evals, failures, is_given=len(initial.x) > 0)
+
+    def init_from(self, _: Counters, given: Evaluated) -> RunState:
+        """`init` for a first population that the caller has put together."""
+        return self._started(*_solutions(given, self.space.signs), is_given=True)
 
     def ask(self, counters: Counters, run: RunState) -> tuple[Array, RunState]:
         x, state = self.algorithm.ask(run.state, self._context(counters, ASK))
@@ -130,6 +129,16 @@ class Step:
         counts = {"evals": run.evals, "failures": run.failures, "first_range": run.first_range}
         return arrays | counts | {"overflowed": jnp.asarray(report.overflowed)}
 
+    def _started(self, first: Solutions, evals: Array, failures: Array, is_given: bool) -> RunState:
+        algorithm = self.algorithm
+        best = update_archive(empty_archive(first, self.archive), first) if self.archive else None
+        if first.size > algorithm.first_size and not algorithm.takes_any_first_size:
+            first = first.take(crowded_survivors(first, algorithm.first_size)[0])
+        if is_given:
+            first = algorithm.arrange_first(first)
+        context = Context(self.space, step_keys(self.key, -1)[TELL], jnp.int32(0), evals, self.max_evals)
+        return RunState(algorithm.init(first, context), best, evals, failures, _ranges(first))
+
     def _context(self, counters: Counters, purpose: int) -> Context:
         key = step_keys(self.key, counters.step)[purpose]
         return Context(self.space, key, counters.step, counters.evals, self.max_evals)
@@ -155,19 +164,19 @@ def check_form(before: RunState, after: RunState) -> None:
 def _solutions(evaluated: Evaluated, signs: Array) -> tuple[Solutions, Array, Array]:
     """The points as an algorithm sees them, how many were evaluated, and how many of those failed."""
     x, f, g, counted = evaluated
-    solutions = Solutions.of(x, f * signs, g)
-    return computed_once(solutions.only(counted)), count(counted), count(counted & ~solutions.present)
+    solutions = Solutions.with_violations(x, f * signs, g)
+    return computed_once(solutions.only(counted)), count(counted), count(counted & ~solutions.valued)
 
 
 @named_in_outlines
 def _ranges(solutions: Solutions) -> Array:
-    return highest(solutions.f, solutions.present) - lowest(solutions.f, solutions.present)
+    return highest(solutions.f, solutions.valued) - lowest(solutions.f, solutions.valued)
 
 
 @named_in_outlines
 def _shown(solutions: Solutions, signs: Array) -> dict[str, Array]:
     """In the user's signs, with zeros in the absent slots."""
     values = {"x": solutions.x, "f": solutions.f * signs, "g": solutions.g}
-    return choose(solutions.present, values, jax.tree.map(jnp.zeros_like, values)) | {
-        "valid": solutions.present
+    return choose(solutions.valued, values, jax.tree.map(jnp.zeros_like, values)) | {
+        "valid": solutions.valued
     }

@@ -74,7 +74,8 @@ class UsersPool(Pool):
 
     def __init__(self, function: Callable[..., Any], executor: Executor, *, timed: bool) -> None:
         super().__init__(function)
-        self.executor = executor
+        # Dask's own `submit` would give two calls at one point one result.
+        self.executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         # The standard library's and loky's share this name, and no base class.
         self.has_processes = any(kind.__name__ == "ProcessPoolExecutor" for kind in type(executor).__mro__)
         self._late: list[Future[Any]] = []
@@ -126,6 +127,16 @@ class UsersPool(Pool):
     def close(self) -> None:
         if self._folder is not None:
             self._folder.cleanup()
+
+
+def workers_of(executor: Any) -> int:
+    """How many calls an executor or a Dask client makes at once; 0 if that is not known."""
+    client = getattr(executor, "_client", executor)
+    return (
+        sum(client.nthreads().values())
+        if hasattr(client, "nthreads")
+        else getattr(executor, "_max_workers", 0)
+    )
 
 
 def _mark_and_call(mark: Path, function: Callable[..., Any], x: np.ndarray) -> Any:

@@ -2,7 +2,9 @@
 
 import contextlib
 import queue
+import signal
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any, NamedTuple
@@ -20,7 +22,7 @@ class Ended(NamedTuple):
 
     job: Any
     returned: Any
-    error: Exception | None
+    error: BaseException | None
     seconds: float
 
 
@@ -77,7 +79,9 @@ class Schedule:
         if self._is_direct:
             try:
                 self._ended.append(Ended(job, self._function(x), None, time.monotonic() - began))
-            except Exception as error:
+            except (Exception, SystemExit) as error:
+                if _is_from_a_signal(error):
+                    raise
                 self._ended.append(Ended(job, None, error, time.monotonic() - began))
             return
         if not self._pools:
@@ -123,7 +127,7 @@ class Schedule:
         seconds = time.monotonic() - (call.began or submitted)
         try:
             self._ended.append(Ended(job, pool.result(call), None, seconds))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if isinstance(error, BrokenExecutor) and isinstance(pool, UsersPool):
                 self._recover(pool, error, job, x)
             else:
@@ -162,3 +166,9 @@ class Schedule:
 
             return ProcessPool(self._function)
         return UsersPool(self._function, self._executor, timed=self._timeout is not None)
+
+
+def _is_from_a_signal(error: BaseException) -> bool:
+    """Whether the user's handler of a signal has raised it, which means to end the program and not the call."""
+    handlers = {getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()}
+    return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))

@@ -1,0 +1,130 @@
+"""What a user brings to a run: starting points in `initial`, and evaluations in `known`."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmoea._checks import counted, is_traced, real_array, warn
+from jaxmoea.engine.records.records import Records, of_values
+from jaxmoea.engine.records.rows import Rows, as_rows, output_names, points, within_bounds
+from jaxmoea.engine.records.sources import is_file, known_records, read_records
+from jaxmoea.problems.domain import Domain, checked_values
+from jaxmoea.results import Front, Result
+from jaxmoea.results import log as logs
+from jaxmoea.schema.schema import holds_designs
+
+INITIAL = "initial"
+
+
+class Given(NamedTuple):
+    """Points to evaluate first, in float64, and the trials of each source that came with their values."""
+
+    starts: np.ndarray
+    sources: list[Rows]
+
+
+def read_given(initial: Any, known: Any, domain: Domain) -> Given:
+    """Check both. Nothing is evaluated."""
+    if is_traced(initial):
+        raise ValueError("initial is checked on the host, so it cannot be traced. Pass concrete points.")
+    if isinstance(initial, Result):
+        raise TypeError("initial takes points, not a whole Result. Pass result.front(), or known=result.")
+    sources = [as_rows(records, domain) for records in known_records(known, domain)]
+    x, valued = (np.zeros((0, len(domain.lower))), None) if initial is None else _initial(initial, domain)
+    if (outside := np.flatnonzero(np.isnan(x).any(axis=1))).size:
+        rows = ", ".join(map(str, outside[:10].tolist())) + ", ..." * (len(outside) > 10)
+        warn(f"Of initial's {counted(len(x), 'row')}, these lie beyond the bounds and are left out: {rows}.")
+    if valued is not None:
+        sources, x = [valued, *sources], x[:0]
+    lacking = [rows.log["x"][rows.starts] for rows in sources]
+    return Given(np.vstack([x[~np.isnan(x).any(axis=1)], *lacking]), sources)
+
+
+def _initial(initial: Any, domain: Domain) -> tuple[np.ndarray, Rows | None]:
+    """The points, NaN where they lie beyond the bounds; and their rows, if they came with values."""
+    schema, outputs = domain.schema, tuple[Any, ...]()
+    if isinstance(initial, Front):
+        if schema is not None and initial._about.schema not in (None, schema):
+            # Bounds and limits have been edited, and with them the meaning of x and g.
+            rows = as_rows(read_records(initial, domain, INITIAL), domain)
+            return rows.log["x"], rows
+        outputs = () if initial._outputs is None or schema is None else tuple(initial._outputs)
+        initial = initial.x, initial.f, initial.g
+    is_paired = isinstance(initial, tuple) and len(initial) in (2, 3)
+    is_paired = is_paired and not isinstance(initial[0], Mapping)
+    if not (is_paired and (holds_designs(initial[0]) or np.ndim(initial[0]) == 2)):
+        return _points(initial, domain, may_have_outputs=False), None
+    x = _points(initial[0], domain, may_have_outputs=True)
+    if schema is not None and holds_designs(initial[0]) and len(initial) == 2:
+        f, g, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
+        initial = x, f, g
+    f, g = checked_values(initial[1], initial[2] if len(initial) == 3 else None, len(x), domain)
+    inside = np.flatnonzero(~np.isnan(x).any(axis=1))
+    further = [outputs[row] for row in inside] if outputs else []
+    records, log = of_values(domain, INITIAL, x[inside], f[inside], g[inside], further)
+    return x, Rows(records._replace(numbers=inside.tolist()), log, [])
+
+
+def _points(given: Any, domain: Domain, *, may_have_outputs: bool) -> np.ndarray:
+    schema, columns = domain.schema, getattr(given, "columns", None)
+    is_named = columns is not None and (
+        schema is not None or not set(domain.variable_names).isdisjoint(columns)
+    )
+    if is_file(given) or is_named:
+        records = read_records(given, domain, INITIAL)
+        x, outputs = _checked_records(records, domain), records.outputs
+    elif schema is not None and holds_designs(given):
+        x = schema.encode(given, INITIAL, may_be_outside=True)
+        outputs = [given] if hasattr(given, "keys") else given
+    else:
+        return checked_array(real_array(INITIAL, given), domain)
+    needed = set(output_names(domain)) - set(() if schema is None else schema.entries)
+    if needed and not may_have_outputs and any(_has_values(row, needed) for row in outputs):
+        warn(
+            "initial holds the outputs of its designs too, yet they will be evaluated again. To use those values, "
+            "pass it as known= instead."
+        )
+    return x
+
+
+def _has_values(row: Any, names: set[str]) -> bool:
+    with contextlib.suppress(KeyError, TypeError, ValueError):
+        return all(np.isfinite(np.asarray(row[name], float)).all() for name in names)
+    return False
+
+
+def _checked_records(records: Records, domain: Domain) -> np.ndarray:
+    x = points(records, domain)
+    for row in np.flatnonzero(np.isnan(x[:, 0])).tolist():  # only a bound excuses a row
+        design, place = records.design(row), records.place(row)
+        try:
+            if domain.schema is None:
+                checked_array(np.array([[design[name] for name in domain.variable_names]]), domain)
+            else:
+                domain.schema.encode(design, INITIAL, may_be_outside=True)
+        except ValueError as error:
+            raise ValueError(str(error).replace(f"Row 0 of {INITIAL}", place)) from None
+    return x
+
+
+def checked_array(x: np.ndarray, domain: Domain, role: str = INITIAL) -> np.ndarray:
+    """Points `(rows, n_var)`, with NaN for those beyond the bounds."""
+    if x.ndim != 2 or x.shape[1] != (n_var := len(domain.lower)):
+        raise ValueError(
+            f"initial must have shape (points, {n_var}), or be (x, f) or (x, f, g); got {x.shape}."
+        )
+    for wrong, fault in ((np.isnan(x), "a number"), (np.array(domain.integer) & (x != np.round(x)), "whole")):
+        for row, column in np.argwhere(wrong)[:1]:
+            raise ValueError(
+                f"Row {row} of {role} has {domain.variable_names[column]} = {x[row, column]}, which is not {fault}."
+            )
+    if domain.schema is not None:
+        domain.schema.check_groups(x, role)
+    return np.where(within_bounds(x, domain).all(axis=1, keepdims=True), x, np.nan)
+
+
+def n_live(given: Given) -> int:
+    """How many trials a first population can be taken from."""
+    return sum(int(logs.live(rows.log).sum()) for rows in given.sources)
