@@ -11,6 +11,8 @@ nav:
   - Solving:
       - tutorial.md
       - own-problems.md
+      - costly-models.md
+      - ask-and-tell.md
       - results.md
       - which-algorithm.md
       - batches.md

@@ -18,6 +18,7 @@ from jaxmoea.cli.pick import pick
 from jaxmoea.cli.run import run
 from jaxmoea.cli.score import score
 from jaxmoea.cli.solve import solve
+from jaxmoea.cli.suggest import suggest
 from jaxmoea.engine.compile import cache as kept
 from jaxmoea.problems import list_problems
 from jaxmoea.study.compute.matching import match_stored_runs
@@ -49,7 +50,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, pick, run, score],
+    commands=[solve, suggest, pick, run, score],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(jaxmoea.__version__, prog_name="jaxmoea")

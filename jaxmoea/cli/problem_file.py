@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxmoea._checks import real_number, whole_number
+from jaxmoea.engine.records.sources import is_file
+from jaxmoea.engine.spec.arguments import named_external_problem
 from jaxmoea.problems import Problem
 from jaxmoea.problems.command import Command
 from jaxmoea.problems.domain import named_domain
@@ -14,61 +16,113 @@ from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.schema import Schema
 from jaxmoea.schema.outputs import named
 from jaxmoea.schema.variables import from_table
+from jaxmoea.study.describe.algorithm_entries import make_algorithm
 from jaxmoea.study.describe.checks import at, known_keys, one_line, true_or_false
 from jaxmoea.study.describe.user_code import UserCode
 from jaxmoea.tables.contents import decode
 
 _TABLES = ("variables", "objectives", "constraints")
-_MODEL = ("command", "model", "jit", "workers", "timeout", "retries", "noisy", "tolerance", "name", "version")
-_SEARCH = ("max_evals", "algorithm", "seed", "initial")
+_CALLS = ("workers", "asynchronous", "timeout", "retries")
+_MODEL = ("command", "model", "jit", *_CALLS, "noisy", "tolerance", "name", "version")
+_SEARCH = ("max_evals", "algorithm", "seed", "initial", "known")
 # If none of so many calls has worked, the set-up is more likely at fault than the designs.
 _FIRST_FAILURES = 10
 
 
 class ProblemFile(NamedTuple):
-    """What the file says. `search` has its `max_evals`, `algorithm`, `seed` and `initial`, where given."""
+    """What the file says. `search` has the arguments of `minimize` that it gives."""
 
     problem: Problem
     search: dict[str, Any]
     code: UserCode
 
+    @property
+    def tables(self) -> list[Path]:
+        """The files that `initial` and `known` name."""
+        sources = [self.search.get("initial"), *self.search.get("known", [])]
+        return [Path(one["file"] if isinstance(one, dict) else one) for one in sources if is_file(one)]
 
-def read_problem(path: Path) -> ProblemFile:
-    """Check the whole file, without calling its model."""
+    def with_options(self, **chosen: Any) -> dict[str, Any]:
+        """`search`, overruled by those options of the command that were given, and with its algorithm made."""
+        search = self.search | {name: value for name, value in chosen.items() if value is not None}
+        if (entry := search.get("algorithm")) is not None:
+            settings = dict(entry) if isinstance(entry, dict) else {"name": entry}
+            with at("algorithm"):
+                search["algorithm"] = make_algorithm(settings.pop("name", "auto"), settings, self.code)
+        return search
+
+
+def read_problem(path: Path, *, client: Any = None, by_hand: bool = False) -> ProblemFile:
+    """Check the whole file, without calling its model.
+
+    Args:
+        path: The file.
+        client: A Dask client, whose workers are to make the calls.
+        by_hand: The user evaluates the designs, so any model is passed over.
+    """
     with at(str(path)):
         given = tomllib.loads(decode(path.read_bytes()))
         known_keys(given, (*_TABLES, *_MODEL, *_SEARCH))
         _refuse_misplaced_keys(given)
-        if ("command" in given) == ("model" in given):
+        if not by_hand and ("command" in given) == ("model" in given):
             raise ValueError('Give either command = ["./simulate", ...] or model = "module:function".')
         code = UserCode(path.absolute().parent)
-        problem = _problem(given, one_line("name", given.get("name", path.stem)), code)
-        return ProblemFile(problem, {key: given[key] for key in _SEARCH if key in given}, code)
+        if by_hand:
+            problem = named_external_problem(Schema(**_described(given)), _is_noisy(given), asynchronous=True)
+        else:
+            problem = _problem(given, one_line("name", given.get("name", path.stem)), code, client)
+        search = {key: given[key] for key in _SEARCH if key in given}
+        if "initial" in search:
+            search["initial"] = _beside(search["initial"], path.parent)
+        if (known := search.get("known")) is not None:
+            search["known"] = [
+                _beside(one, path.parent) for one in (known if isinstance(known, list) else [known])
+            ]
+        return ProblemFile(problem, search, code)
+
+
+def _beside(source: Any, folder: Path) -> Any:
+    """A source of designs, with its path taken from `folder`."""
+    if not is_file(source):
+        return source
+    if isinstance(source, dict):
+        return source | {"file": folder / one_line("file", source["file"])}
+    return folder / source
 
 
 def _refuse_misplaced_keys(given: Mapping[str, Any]) -> None:
     for heading in _TABLES:
         for key, value in named(f"[{heading}]", given.get(heading, {}), "a table").items():
             is_setting = isinstance(value, int | float) or (key in ("command", "model") and key not in given)
+            is_setting |= key in ("known", "initial") and "." in str(value) and str(value)[-1].isalpha()
             if key in (*_MODEL, *_SEARCH) and is_setting and not isinstance(value, dict):
                 raise ValueError(f"{key} stands below [{heading}], and so belongs to it. Move it to the top.")
 
 
-def _problem(given: Mapping[str, Any], name: str, code: UserCode) -> Problem:
+def _described(given: Mapping[str, Any]) -> dict[str, Any]:
     variables = {}
     for key, table in given.get("variables", {}).items():
         with at(f"Variable {key!r}"):
             variables[key] = from_table(table)
     outputs = {key: given.get(key, {}) for key in ("objectives", "constraints")}
-    described = {"variables": variables, **outputs, "tolerance": given.get("tolerance", 1e-4)}
-    noisy, version = true_or_false("noisy", given.get("noisy", False)), given.get("version")
-    calls = {key: given[key] for key in ("workers", "timeout", "retries") if key in given}
+    return {"variables": variables, **outputs, "tolerance": given.get("tolerance", 1e-4)}
+
+
+def _is_noisy(given: Mapping[str, Any]) -> bool:
+    return true_or_false("noisy", given.get("noisy", False))
+
+
+def _problem(given: Mapping[str, Any], name: str, code: UserCode, client: Any) -> Problem:
+    described, noisy, version = _described(given), _is_noisy(given), given.get("version")
+    calls = {key: given[key] for key in _CALLS if key in given}
     if "timeout" in calls and not real_number("timeout", calls["timeout"], minimum=0):
         raise ValueError("timeout must be above 0 seconds. For none, leave it out.")
     model: Any = code.find(one_line("model", given["model"])) if "model" in given else None
     if true_or_false("jit", given.get("jit", False)):
         if model is None:
             raise ValueError("jit = true needs a model written in JAX, not a command.")
+        if client is not None:
+            raise ValueError("With jit = true the model runs inside the search, so leave out --scheduler.")
         return Problem.from_model(
             model, jit=True, noisy=noisy, name=name, version=version, **described, **calls
         )
@@ -81,5 +135,10 @@ def _problem(given: Mapping[str, Any], name: str, code: UserCode) -> Problem:
         check_signature(model, schema.variables)
         if "timeout" in calls or whole_number("workers", calls.get("workers", 1)) > 1:
             calls["executor"] = "processes"
+    if client is not None:
+        client.wait_for_workers(1)
+        for module in code.files:
+            client.upload_file(str(module))
+        calls["executor"] = client
     calls |= {"on_error": "fail", "gives_up_after": _FIRST_FAILURES}
     return PythonProblem(python_function(model, named_domain(schema, noisy), name, **calls), version)

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,17 @@ import click
 from jaxmoea import engine
 from jaxmoea.cli import options
 from jaxmoea.cli.problem_file import read_problem
+from jaxmoea.engine.driver.loop import NotSaved
+from jaxmoea.problems import Problem
 from jaxmoea.results import Result
+from jaxmoea.study.compute.cluster import connected
 from jaxmoea.study.compute.store import write_text
-from jaxmoea.study.describe.algorithm_entries import make_algorithm
-from jaxmoea.study.describe.checks import at
 from jaxmoea.study.present.table import csv_text
 from jaxmoea.study.running import make_writable_folder
 
 # Few, as a model behind a command is seldom cheap.
 _DEFAULT_BUDGET = 2000
+_CHECKPOINT = "checkpoint"
 
 
 @click.command()
@@ -29,36 +32,62 @@ _DEFAULT_BUDGET = 2000
 @click.option("--max-evals", type=click.IntRange(min=1), help="The budget; by default the file's, or 2,000.")
 @click.option("--algorithm", metavar="NAME", help="By default the file's, or auto.")
 @click.option("--seed", type=click.IntRange(min=0), help="By default the file's, or 0.")
-def solve(file: Path, out: Path, **chosen: Any) -> None:
+@click.option("--scheduler", metavar="ADDRESS", help="Send the evaluations to this Dask cluster.")
+def solve(file: Path, out: Path, scheduler: str | None, **chosen: Any) -> None:
     """Find the Pareto front of a simulator or a Python model.
 
     It writes front.csv, log.csv, result.npz and front.html. The same command goes on where an earlier one stopped,
-    with a larger --max-evals too. The exit status is 1 if there is no front to trust, and 2 if the set-up is wrong.
+    with a larger --max-evals or after an edit of the file too. The exit status is 1 if there is no front to trust or
+    it could not be saved, and 2 if the set-up is wrong.
     """
-    problem, search, code = read_problem(file)
-    search = {"max_evals": _DEFAULT_BUDGET} | search | {k: v for k, v in chosen.items() if v is not None}
-    if (entry := search.get("algorithm")) is not None:
-        settings = dict(entry) if isinstance(entry, dict) else {"name": entry}
-        with at("algorithm"):
-            search["algorithm"] = make_algorithm(settings.pop("name", "auto"), settings, code)
-    make_writable_folder(out)
-    with _alone_in(out), _ending_as_on_interrupt():
-        try:
-            result = engine.minimize(problem, checkpoint=out / "checkpoint", **search)
-        except Exception as error:
-            if isinstance(partial := getattr(error, "result", None), Result):
-                _write(partial, out)
-            raise
-        written = _write(result, out)
+    folder = out.absolute()  # the model may change the working directory
+    with connected(scheduler) as client:
+        described = read_problem(file, client=client)
+        search = {"max_evals": _DEFAULT_BUDGET} | described.with_options(**chosen)
+        _refuse_to_overwrite(described.tables, folder)
+        make_writable_folder(out)
+        with _alone_in(out), _ending_as_on_interrupt():
+            result, trouble = _search(described.problem, search, folder)
+            try:
+                written = _write(result, folder)
+            except OSError as error:
+                written, trouble = [], trouble or f"The results could not be written to {out}: {error}"
     front, status = result.front(), result.runs.status[0]
     click.echo("\n".join(repr(result).splitlines()[:2]))
     if len(front):
-        click.echo(f"{front}\n\nThe balanced choice:\n{front.pick()}")
-    click.echo(f"\nWrote {', '.join(str(out / name) for name in written)}")
-    if status == "interrupted":
+        shown = front if written else front.to_dataframe().to_csv(index=False)
+        click.echo(f"{shown}\n\nThe balanced choice:\n{front.pick()}")
+    if written:
+        click.echo(f"\nWrote {', '.join(str(out / name) for name in written)}")
+    if status == "interrupted" and not trouble:
         raise click.Abort
-    if status != "ok":
-        raise click.ClickException(_trouble(result, status))
+    if trouble or status != "ok":
+        raise click.ClickException(trouble or _trouble(result, status))
+
+
+def _search(problem: Problem, search: dict[str, Any], folder: Path) -> tuple[Result, str]:
+    """The result, and why the run was given up if its trials could no longer be saved."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", NotSaved)
+            return engine.minimize(problem, checkpoint=folder / _CHECKPOINT, **search), ""
+    except Exception as error:
+        if not isinstance(partial := getattr(error, "result", None), Result):
+            raise
+        if isinstance(error, NotSaved):
+            return partial, f"{error} So the run has stopped. Once that is mended, the same command goes on."
+        with contextlib.suppress(OSError):
+            _write(partial, folder)
+        raise
+
+
+def _refuse_to_overwrite(tables: list[Path], folder: Path) -> None:
+    ours = {(folder / name).resolve() for name in (_CHECKPOINT, "front.csv", "log.csv", "result.npz")}
+    for table in (table for table in tables if table.resolve() in ours):
+        raise ValueError(
+            f"The problem file names {table}, which this command would overwrite. Use another --out; or leave the "
+            "file out, as the same --out goes on from all its evaluations anyway."
+        )
 
 
 def _write(result: Result, out: Path) -> list[str]:
@@ -102,12 +131,12 @@ def _alone_in(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _ending_as_on_interrupt() -> Iterator[None]:
-    """A scheduler ends a job with SIGTERM, which would leave the commands under way running."""
-    if threading.current_thread() is not threading.main_thread():
+    """A scheduler ends a job with SIGTERM, and a closed terminal with SIGHUP, unless nohup has it ignored."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [
+        getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if in_main_thread and hasattr(signal, name)
+    ]
+    with contextlib.ExitStack() as stack:
+        for number in (number for number in numbers if signal.getsignal(number) != signal.SIG_IGN):
+            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

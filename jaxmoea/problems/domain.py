@@ -2,15 +2,17 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict, TypeVar, Unpack
 
 import jax
 import numpy as np
 
-from jaxmoea._checks import flags, real_array, unknown_name, whole_number
+from jaxmoea._checks import flags, is_traced, real_array, unknown_name, warn, whole_number
 from jaxmoea.schema import Schema
+from jaxmoea.schema.labels import in_order, labels_of
+from jaxmoea.schema.schema import holds_designs
 from jaxmoea.variation.space import Space
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -77,6 +79,28 @@ class Domain:
             return str(self.schema.design(x))
         return f"x = {x.tolist() if x.ndim == 1 else x}"
 
+    @property
+    def constraint_names(self) -> Sequence[str]:
+        """The name of each entry of `g`."""
+        return constraint_names(self.n_con) if self.schema is None else list(self.schema.outputs.limits)
+
+    def values_in_order(self, f: Any, g: Any) -> tuple[Any, Any]:
+        """A user's objectives and constraints, matched by name if they have labels."""
+        return in_order("f", f, self.objective_names), in_order("g", g, self.constraint_names)
+
+    def coordinates(self, x: Any, role: str) -> Any:
+        """A user's points as those of the search. A bare array holds these already."""
+        if self.schema is None:
+            return in_order(role, x, self.variable_names)
+        if holds_designs(x):
+            return self.schema.encode(x, role)
+        if not is_traced(x) and (coded := self.schema.coded):
+            warn(
+                f"{role} is a bare array, so it is read in the coordinates of the search, as front.x is. For "
+                f"{', '.join(coded)} those are not your units. To speak in them, pass dicts or a DataFrame."
+            )
+        return x
+
     def check_points(self, x: Any) -> None:
         """Refuse anything but an array of shape `(points, n_var)`."""
         n_var = len(self.lower)
@@ -112,7 +136,10 @@ class Domain:
 def describe(lower: Any, upper: Any, *, n_obj: int, n_con: int, **keywords: Unpack[DomainKeywords]) -> Domain:
     """Check a user's description of a problem. A categorical variable counts as an integer too."""
     given: dict[str, Any] = {**_DEFAULTS, **keywords}
-    lower, upper = checked_bounds(lower, upper)
+    given |= {"lower": lower, "upper": upper}
+    _align(given, ("lower", "upper", "integer", "categorical"), given["variable_names"])
+    _align(given, ("maximize",), given["objective_names"])
+    lower, upper = checked_bounds(given["lower"], given["upper"])
     n_obj = whole_number("The number of objectives (n_obj)", n_obj, minimum=2)
     categorical = flags("categorical", given["categorical"], len(lower), "variable")
     whole = np.logical_or(flags("integer", given["integer"], len(lower), "variable"), categorical)
@@ -181,6 +208,7 @@ def checked_values(f: Any, g: Any, n_points: int, domain: Domain) -> tuple[np.nd
     """A user's values as float64 `(points, n_obj)` and `(points, n_con)`."""
     if f is None or (g is None and domain.n_con):
         raise ValueError(f"The {'objective' if f is None else 'constraint'} values are missing (None).")
+    f, g = domain.values_in_order(f, g)
     refuse_booleans(g if isinstance(g, list | tuple) else [g])
 
     def table(name: str, values: Any, size_name: str, size: int) -> np.ndarray:
@@ -196,6 +224,11 @@ def checked_values(f: Any, g: Any, n_points: int, domain: Domain) -> tuple[np.nd
     return table("f", f, "n_obj", len(domain.maximize)), table("g", g, "n_con", domain.n_con)
 
 
+def constraint_names(n_con: int) -> list[str]:
+    """Those of a problem that has no names for them."""
+    return [f"g{number}" for number in range(1, n_con + 1)]
+
+
 def refuse_booleans(constraints: Iterable[Any]) -> None:
     """True would be read as 1, and so as a violation."""
     if any(isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_ for value in constraints):
@@ -203,6 +236,15 @@ def refuse_booleans(constraints: Iterable[Any]) -> None:
             "A constraint is True or False, but must be a number that is <= 0 where it is met. "
             "For a <= b, return a - b."
         )
+
+
+def _align(given: dict[str, Any], keys: Sequence[str], names: Any) -> None:
+    """Put the arguments that have labels in the order of `names`; with none, in that of the first of them."""
+    for key in (key for key in keys if labels_of(given[key])):
+        if names is None and not isinstance(given[key], Mapping):
+            names = labels_of(given[key])
+        if np.ndim(names) == 1 and all(isinstance(name, str) for name in names):
+            given[key] = in_order(key, given[key], list(names))
 
 
 def _names(argument: str, names: Sequence[str] | None, size: int, prefix: str) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ from jaxmoea.problems.domain import (
 from jaxmoea.problems.model import check_signature, python_function, traced_values
 from jaxmoea.problems.pymoo_adapter import from_python_arguments
 from jaxmoea.problems.python import PythonFunction
-from jaxmoea.schema.schema import Schema, holds_designs
+from jaxmoea.schema.schema import Schema
 
 
 class Problem:
@@ -241,7 +241,7 @@ class Problem:
         `params` replaces the problem's own. A noisy problem needs a `key`. With named variables, `x` may be a
         dict, a list of them or a DataFrame.
         """
-        x = jnp.asarray(self._encoded(x), dtype=float)
+        x = jnp.asarray(self.domain.coordinates(x, "x"), dtype=float)
         self.domain.check_points(x)
         if self.domain.noisy and key is None:
             raise ValueError("This problem is noisy: pass a key, such as key=jax.random.key(0).")
@@ -251,10 +251,6 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj}, n_con={self.n_con})"
-
-    def _encoded(self, x: Any) -> Any:
-        schema = self.domain.schema
-        return schema.encode(x, "x") if schema is not None and holds_designs(x) else x
 
     def _at_point(self, x: jax.Array, params: Any, key: jax.Array | None) -> tuple[jax.Array, jax.Array]:
         f, g, h = (self._call(role, x, params, key).reshape(-1) for role in self._functions)
@@ -315,7 +311,7 @@ class PythonProblem(Problem):
     def evaluate(self, x: Any, *, params: Any = None, key: jax.Array | None = None) -> tuple[Any, Any]:
         if params is not None:
             raise ValueError("A problem made by from_python has no params.")
-        x = real_array("x", self._encoded(x))
+        x = real_array("x", self.domain.coordinates(x, "x"))
         self.domain.check_points(x)
         return self.python.evaluate(x)
 

@@ -70,6 +70,20 @@ class Schema:
         """The variables' names."""
         return list(self._codings)
 
+    @property
+    def coded(self) -> list[str]:
+        """The variables whose coordinates are not their values."""
+
+        def is_plain(coding: Coding) -> bool:
+            if isinstance(coding, ChoiceCoding):
+                return list(coding.texts) == [str(number) for number in range(len(coding.texts))]
+            if isinstance(coding, SharesCoding):
+                return coding.table["total"] == 1 and not np.any(coding.table["lower"])
+            ends = np.array([coding.lower, coding.upper])
+            return np.array_equal(coding.decode(ends), ends)
+
+        return [name for name, coding in self._codings.items() if not is_plain(coding)]
+
     def layout(self) -> dict[str, tuple[Any, ...]]:
         """The static fields of `Space` that say which columns are of which kind."""
         layout: dict[str, tuple[Any, ...]] = dict.fromkeys(
@@ -189,6 +203,10 @@ class Schema:
 
     def _rows(self, designs: Any, role: str, method: str, *excused: type[Exception]) -> np.ndarray:
         if hasattr(designs, "columns"):
+            for name in (
+                name for name in designs.columns[designs.columns.duplicated()] if name in self.columns
+            ):
+                raise ValueError(f"{role} has several columns {name!r}.")
             designs = designs.to_dict("records")
         designs = [designs] if hasattr(designs, "keys") else list(designs)
         x = np.full((len(designs), len(self.lower)), np.nan)

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.storage.append_only import AppendOnlyFile
 from jaxmoea.tables.printed import printed_outputs
 from tests.study.support import start, wait_for
 
@@ -168,3 +169,36 @@ def test_a_python_model(jaxmoea):
 )
 def test_outputs_are_found_amid_whatever_is_printed(text, expected):
     assert printed_outputs(text, ["a", "b"]) == expected
+
+
+def test_after_an_edit_and_a_new_name_it_goes_on_and_known_rows_are_free(jaxmoea):
+    write()
+    jaxmoea(SOLVE)
+    paid = len(calls())
+    write(tables=TABLES.replace("<= 8", "<= 4"), top="asynchronous = true")
+    Path("job/problem.toml").rename("job/tighter.toml")
+    assert f"{paid} reused" in jaxmoea("solve job/tighter.toml --out out --max-evals 40")
+    assert len(calls()) == paid + 10 + 1
+    assert (pd.read_csv("out/front.csv").stress <= 4).all()
+    write(top="known = '../out/log.csv'")
+    assert "would overwrite" in jaxmoea(SOLVE, status=2)
+    assert f"{paid + 10} reused" in jaxmoea("solve job/problem.toml --out other --max-evals 10")
+    assert len(calls()) <= paid + 11 + 10 + 1
+
+
+def test_when_trials_cannot_be_saved_it_stops_paying_and_prints_its_front(jaxmoea, monkeypatch):
+    def full_after_a_while(write):
+        def failing(*arguments, **options):
+            if len(calls()) > 12:
+                raise OSError("No space left on device")
+            return write(*arguments, **options)
+
+        return failing
+
+    write()
+    for method in ("append", "rewrite"):
+        monkeypatch.setattr(AppendOnlyFile, method, full_after_a_while(getattr(AppendOnlyFile, method)))
+    said = jaxmoea(SOLVE, status=1)
+    assert "No space left" in said
+    assert "The balanced choice" in said
+    assert len(calls()) <= 16

@@ -36,7 +36,7 @@ def child(task, folder, **environment):
 def wait_until_saved(process, path, condition):
     """This reads the file while it is being replaced, and so relies on that being atomic."""
     deadline = time.monotonic() + PATIENCE
-    while not (path.exists() and condition(*read_arrays(path, "checkpoint", checkpoint.VERSION))):
+    while not (path.exists() and condition(*read_arrays(path, "checkpoint", checkpoint.CHECKPOINT_VERSION))):
         assert process.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.1)
@@ -78,7 +78,7 @@ def test_ctrl_c_keeps_what_has_been_found(tmp_path, capfd):
     result = jm.load(tmp_path / "result")
     assert (result.runs["status"] == "interrupted").all()
     np.testing.assert_array_equal(result.x[2], run(seeds=[2], max_evals=result.evals[2]).x[0])
-    meta, _ = read_arrays(tmp_path / "state", "checkpoint", checkpoint.VERSION)
+    meta, _ = read_arrays(tmp_path / "state", "checkpoint", checkpoint.CHECKPOINT_VERSION)
     assert [block["evals"] for block in meta["blocks"]] == result.evals[1:].tolist()
 
 

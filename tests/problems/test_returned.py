@@ -77,13 +77,15 @@ def test_what_a_mask_hides_and_rows_that_are_none_have_failed():
     np.testing.assert_array_equal(rows, expected)
 
 
-@pytest.mark.parametrize(
-    "nothing", [None, np.nan, np.array(np.nan), (None, None), (None, [0]), ([1, 2], None)]
-)
+@pytest.mark.parametrize("nothing", [None, np.nan, np.array(np.nan), (None, None), ([1, 2], None)])
 def test_no_values_make_a_failed_point(nothing):
     with pytest.warns(UserWarning, match="returned .* count as failed"):
         found = evaluate(lambda x: nothing if x[0] else (x, 0), [[0, 1], [1, 1]], n_con=1)
     np.testing.assert_array_equal(found, [[0, 1, 0], [np.nan] * 3])
+
+
+def test_constraints_with_no_objectives_are_kept():
+    np.testing.assert_array_equal(evaluate(lambda x: (None, [3]), [[0, 1]], n_con=1), [[np.nan, np.nan, 3]])
 
 
 def test_a_wrong_form_fails_only_its_point_once_the_right_one_has_been_seen():

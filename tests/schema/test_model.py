@@ -117,14 +117,17 @@ def test_starting_designs_from_a_table_a_front_and_with_their_outputs(tmp_path):
     assert_outputs_belong(tighter.front())
     assert tighter.front().to_dataframe().stress.max() <= 20
     best = {"mass": 0, "life": 99, "stress": 1, "note": "measured"}
-    assert solved(problem(), initial=([DESIGN], [best])).front().pick().outputs == best
+    with pytest.warns(
+        UserWarning, match="has mass = 0.0, but the model now gives .* The given values are used"
+    ):
+        assert solved(problem(), initial=([DESIGN], [best])).front().pick().outputs == best
 
 
 def test_a_checkpoint_and_a_study(tmp_path):
     jm.minimize(problem(), ALGORITHM, max_evals=60, checkpoint=tmp_path / "state")
     assert solved(problem(), checkpoint=tmp_path / "state").log.equals(solved(problem()).log)
-    with pytest.raises(ValueError, match="variables and constraints has changed"):
-        solved(problem(constraints={"stress": "<= 100"}), checkpoint=tmp_path / "state")
+    edited = solved(problem(constraints={"stress": "<= 100"}), checkpoint=tmp_path / "state")
+    assert_outputs_belong(edited.front())
     for computed in (1, 0):
         study = {
             "seeds": 1,

@@ -28,7 +28,7 @@ class Vectors:
 
     def told(self, x: Any) -> np.ndarray:
         """The user's points as numbers to recognise them by, `(k, n_var)`."""
-        x = np.atleast_2d(real_array("x", x))
+        x = np.atleast_2d(real_array("x", self._problem.domain.coordinates(x, "x")))
         if x.size:
             self._problem.domain.check_points(x)
         return x
@@ -51,6 +51,7 @@ class Vectors:
 
     def values(self, f: Any, g: Any, n_points: int) -> list[Values]:
         """The values of each point."""
+        f, g = self._problem.domain.values_in_order(f, g)
         is_square = isinstance(f, tuple) and len(f) == n_points == self._problem.n_obj
         if is_square and all(isinstance(part, np.ndarray) for part in f):
             warn(

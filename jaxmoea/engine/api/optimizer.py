@@ -22,17 +22,19 @@ from jaxmoea.engine.host.trial_log import NO_STEP, TrialNumber
 from jaxmoea.engine.resume.checkpoint import Checkpoint
 from jaxmoea.engine.resume.reuse import say_what_goes_on
 from jaxmoea.engine.resume.setup import ALGORITHM, continuing
-from jaxmoea.engine.spec.arguments import EXTERNAL, evaluated_elsewhere, external_problem, one_seed
+from jaxmoea.engine.spec.arguments import (
+    external_problem,
+    named_external_problem,
+    one_seed,
+)
 from jaxmoea.engine.spec.given import Given, read_given
 from jaxmoea.engine.spec.planning import place
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.problems.domain import (
     DomainKeywords,
-    named_domain,
     refuse_unknown_keywords,
     takes_domain_keywords,
 )
-from jaxmoea.problems.model import python_function
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results import log as logs
 from jaxmoea.results.result import Result
@@ -86,7 +88,7 @@ class Optimizer:
                 "variables, objectives and constraints take the place of bounds, sizes, kinds and names."
             )
         else:
-            problem = _named_problem(
+            problem = named_external_problem(
                 Schema(variables, objectives, constraints, tolerance),
                 keywords.get("noisy", False),
                 asynchronous,
@@ -392,13 +394,10 @@ def _out_in(meta: dict[str, Any]) -> tuple[dict[TrialNumber, np.ndarray], set[Tr
     return dict(zip(numbers, points, strict=False)), set(numbers[len(points) :])
 
 
-def _named_problem(schema: Schema, noisy: bool, asynchronous: bool) -> Problem:
-    domain = named_domain(schema, noisy)
-    return PythonProblem(python_function(evaluated_elsewhere, domain, EXTERNAL, asynchronous=asynchronous))
-
-
 def _stored_problem(setup: dict[str, Any]) -> Problem:
     description = setup["problem"] | setup["equalities"] | {"asynchronous": setup.get("asynchronous", False)}
     if text := description.get("variables and constraints"):
-        return _named_problem(Schema.from_json(text), description["noisy"], description["asynchronous"])
+        return named_external_problem(
+            Schema.from_json(text), description["noisy"], description["asynchronous"]
+        )
     return external_problem(n_obj=len(description["maximize"]), **description)

@@ -1,13 +1,18 @@
 """The one door through which studies use the engine: making a cell's runs, and knowing them again."""
 
+import functools
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
+from jaxmoea._checks import warn
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.api.run import run_batch as run_batch
 from jaxmoea.engine.compile.code_hash import code_hash as code_hash
 from jaxmoea.engine.compile.tracing import fresh_trace as fresh_trace
 from jaxmoea.engine.resume import identity as identity
 from jaxmoea.engine.resume import probe as probe
+from jaxmoea.engine.resume.checkpoint import OtherSetup
 from jaxmoea.engine.spec.planning import place
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.problems.problem import Problem
@@ -31,17 +36,20 @@ def run_one_of_many(
     max_evals: int,
     history: int | None,
     block_width: int,
+    checkpoint: Path | None,
 ) -> Result:
     """`run_batch` as a study calls it: with a fixed width, and no progress bar of its own."""
-    return run_batch(
-        algorithm,
-        problem,
-        seeds=seeds,
-        max_evals=max_evals,
-        history=history,
-        block_width=block_width,
-        progress=False,
+    options: dict[str, Any] = {"seeds": seeds, "max_evals": max_evals, "history": history, "progress": False}
+    run = functools.partial(
+        run_batch, algorithm, problem, block_width=block_width, checkpoint=checkpoint, **options
     )
+    try:
+        return run()
+    except OtherSetup as error:
+        assert checkpoint is not None
+        warn(f"The unfinished runs of an earlier call are made again, as {error.reason}.")
+        checkpoint.unlink()
+        return run()
 
 
 def check_run(algorithm: Algorithm | str, problem: Problem, *, max_evals: int) -> None:

@@ -77,16 +77,18 @@ class Driver:
                 # The first error is the one to report, even if nothing can be saved after it.
                 with contextlib.suppress(Exception):
                     self._save(is_last=True)
-                with contextlib.suppress(Exception):
-                    error.result = self._batch.result("error")  # type: ignore[attr-defined]
-                    error.add_note("What had been found until then is in error.result.")
+                self._attach_result(error)
             raise
         finally:
             for tiers in self._tiers:
                 tiers.close()
             if self._batch.evaluator is not None:
                 self._batch.evaluator.close()
-        self._save(is_last=True)
+        try:
+            self._save(is_last=True)
+        except NotSaved as error:  # the user's filter has made the warning an error
+            self._attach_result(error)
+            raise
         if reason == "outage":
             again = (
                 "With checkpoint=, the same call would" if self._checkpoint is None else "The same call will"
@@ -96,6 +98,11 @@ class Driver:
             background.cancel_all()
             warn("Interrupted: the result holds what had been found so far.")
         return self._batch.result("interrupted" if self._interrupted else reason)
+
+    def _attach_result(self, error: BaseException) -> None:
+        with contextlib.suppress(Exception):
+            error.result = self._batch.result("error")  # type: ignore[attr-defined]
+            error.add_note("What had been found until then is in error.result.")
 
     def _host_loop(self, queue: deque[Block]) -> None:
         """Blocks take turns in this thread, where Ctrl-C and exceptions reach the user's function directly."""
@@ -247,7 +254,7 @@ class Driver:
             advice = (
                 "It lacks the latest work: save the result elsewhere"
                 if is_last
-                else "The run goes on without it"
+                else "Work from now on may be lost"
             )
             warn(
                 f"The checkpoint {self._checkpoint.path} could not be written ({error}). {advice}.", NotSaved

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from jaxmoea.problems.domain import constraint_names
 from jaxmoea.results import log as logs
 from jaxmoea.schema import Schema
 
@@ -47,11 +48,6 @@ class Records(NamedTuple):
 def entries(named: Named) -> Sequence[str]:
     """The name of each entry of `x`."""
     return named.variable_names if named.schema is None else named.schema.entries
-
-
-def constraint_names(n_con: int) -> list[str]:
-    """Those of a problem that has no names for them."""
-    return [f"g{number}" for number in range(1, n_con + 1)]
 
 
 def of_log(log: logs.Log, named: Named, name: str) -> Records:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea.engine.records.records import Arrays, Records, constraint_names, entries, is_blank
-from jaxmoea.problems.domain import Domain
+from jaxmoea.engine.records.records import Arrays, Records, entries, is_blank
+from jaxmoea.problems.domain import Domain, constraint_names
 from jaxmoea.results import log as logs
 from jaxmoea.schema.outputs import naming
 
@@ -18,6 +18,9 @@ class Rows(NamedTuple):
     records: Records
     log: Arrays
     dropped: list[str]  # entries that have varied in them, and are no variables now
+    is_vouched: bool = (
+        False  # the user has given the values as such, so they stand even if the model disagrees
+    )
 
     @property
     def starts(self) -> np.ndarray:

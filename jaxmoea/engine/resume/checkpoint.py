@@ -52,6 +52,8 @@ class _Written(NamedTuple):
 class OtherSetup(ValueError):
     """The runs in a file are not those of this call."""
 
+    reason = ""
+
 
 class Checkpoint:
     """One file: `read` it, `accept` the request that is to go on from it, and `restore` that request's blocks.
@@ -229,10 +231,12 @@ class Checkpoint:
         return is_done
 
     def _refusal(self, reason: str) -> ValueError:
-        return OtherSetup(
+        error = OtherSetup(
             f"{self.path} is the {self._kind} of another set-up: {reason}. It is unchanged. "
             "Repeat the call that made it, or use another path."
         )
+        error.reason = reason
+        return error
 
 
 def _contents(

@@ -9,7 +9,7 @@ import numpy as np
 from jaxmoea._checks import warn
 from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.spec.arguments import as_array
-from jaxmoea.problems.problem import Problem
+from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results.log import SEARCH, worked
 
 # A model that takes this long for one point is never called just to look.
@@ -54,7 +54,8 @@ def asked_again(problem: Problem, probe: Probe) -> Probe | None:
             f"One stored point is evaluated again, outside the budget, to see that {problem.name} is the same."
         )
     try:
-        values = np.concatenate(problem.evaluate(np.array([probe.x])), axis=1)[0].astype(float)
+        assert isinstance(problem, PythonProblem)
+        values = np.concatenate(problem.python.evaluate(np.array([probe.x])), axis=1)[0]
         reason = f"it gave {values.tolist()}"
     except Exception as error:
         values, reason = np.array([np.nan]), repr(error)

@@ -10,12 +10,13 @@ from jaxmoea._checks import counted, warn
 from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.host.trial_log import NO_STEP, Arrays, TrialLog
 from jaxmoea.engine.records import checking
-from jaxmoea.engine.records.records import constraint_names, of_log
+from jaxmoea.engine.records.records import of_log
 from jaxmoea.engine.records.rows import Rows, as_rows, output_names, summary
 from jaxmoea.engine.records.sources import StoredNames
 from jaxmoea.engine.spec.arguments import as_array, is_external
 from jaxmoea.engine.spec.given import INITIAL, Given
 from jaxmoea.engine.spec.request import Request
+from jaxmoea.problems.domain import constraint_names
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.problems.python import PythonFunction
 from jaxmoea.results import log as logs
@@ -28,8 +29,8 @@ def described_anew(
 ) -> Arrays:
     """The log of a `stored` description, for the problem of `request`. `edited` are options with other data."""
     records, domain = of_log(log, StoredNames.of(stored), "its log"), request.domain
-    if set(output_names(domain)).isdisjoint(name for outputs in records.outputs for name in outputs) and len(
-        log["x"]
+    if (names := {name for outputs in records.outputs for name in outputs}) and names.isdisjoint(
+        output_names(domain)
     ):
         raise ValueError(f"its objectives were {', '.join(stored['objective_names'])}")
     rows = as_rows(records, domain)
@@ -65,17 +66,17 @@ def take_known(request: Request, trials: TrialLog) -> tuple[bool, np.ndarray]:
             brought.add(own[row])
         rows, is_initial = checking.without_dropped(rows, python) if is_new.any() else rows, _is_initial(rows)
         unchecked = is_new & logs.worked(rows.log)
+        is_checked = python is not None and bool(unchecked.any())
         if (
             python is not None
-            and unchecked.any()
-            and (found := checking.contradiction(rows, python, unchecked))
+            and is_checked
+            and not _stand(rows, checking.contradiction(rows, python, unchecked))
         ):
-            _object(found, is_initial)
             starts = np.vstack([rows.log["x"][logs.live(rows.log)], starts])
             continue
         taken.append((rows.log, np.flatnonzero(is_new & logs.live(rows.log) if is_initial else is_new)))
         if not is_initial:
-            lines.append(_line(rows, python is not None and bool(unchecked.any())))
+            lines.append(_line(rows, is_checked))
     # A value that the user has corrected since an earlier call.
     designs = set() if request.domain.noisy else {design for design, _ in brought}
     replaced = [
@@ -104,12 +105,11 @@ def checked_by_jax(given: Given, problem: Problem) -> Given:
         if len(at) and not domain.noisy:
             arguments = jax.tree.map(as_array, (log["x"][at], problem.params))
             f, g = map(np.asarray, called(lambda x, params: problem.evaluate(x, params=params), *arguments))
-            for place in np.flatnonzero(logs.worked(log)[at])[:_JAX_ROWS_TO_CHECK].tolist():
-                now = dict(zip(names, [*f[place].tolist(), *g[place].tolist()], strict=True))
-                if found := checking.difference(rows, at[place], now, domain, 1e-3):
-                    _object(found, _is_initial(rows))
-                    break
-            for part, values in (("f", f), ("g", g)):
+            now = [dict(zip(names, row, strict=True)) for row in np.hstack([f, g]).tolist()]
+            places = np.flatnonzero(logs.worked(log)[at])[:_JAX_ROWS_TO_CHECK].tolist()
+            found = (checking.difference(rows, at[place], now[place], domain, 1e-3) for place in places)
+            _stand(rows, next(filter(None, found), None))
+            for part, values in () if rows.is_vouched else (("f", f), ("g", g)):
                 log[part][at] = np.where(np.isclose(log[part][at], values, 1e-5, 0), log[part][at], values)
         if not _is_initial(rows):
             print(_line(rows, False))
@@ -128,13 +128,20 @@ def _is_initial(rows: Rows) -> bool:
     return rows.records.name == INITIAL
 
 
-def _object(difference: str, is_initial: bool) -> None:
-    if not is_initial:
+def _stand(rows: Rows, difference: str | None) -> bool:
+    """Whether the rows keep their values, given what the model has said of them."""
+    if difference is None:
+        return True
+    if not _is_initial(rows):
         raise ValueError(
             f"{difference}. If the model has changed, pass those designs as initial= to evaluate them again. "
             "If its values vary from call to call, pass noisy=True."
         )
-    warn(f"{difference}. So the values in initial are not used, and its points are evaluated again.")
+    if rows.is_vouched:
+        warn(f"{difference}. The given values are used. To have the points evaluated, pass them alone.")
+    else:
+        warn(f"{difference}. So the values in initial are not used, and its points are evaluated again.")
+    return rows.is_vouched
 
 
 def _line(rows: Rows, is_checked: bool) -> str:

@@ -11,9 +11,11 @@ import numpy as np
 from jaxmoea._checks import is_key, is_traced, real_array, unknown_name, warn, whole_number
 from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.framework.base import Algorithm
-from jaxmoea.problems.domain import Domain
-from jaxmoea.problems.problem import Problem
+from jaxmoea.problems.domain import Domain, named_domain
+from jaxmoea.problems.model import python_function
+from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.problems.python import PythonFunction
+from jaxmoea.schema import Schema
 from jaxmoea.variation.space import Space
 
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
@@ -45,6 +47,12 @@ def external_problem(lower: Any, upper: Any, **description: Any) -> Problem:
     return Problem.from_python(
         evaluated_elsewhere, lower, upper, **dict[str, Any](name=EXTERNAL) | description
     )
+
+
+def named_external_problem(schema: Schema, noisy: bool, asynchronous: bool) -> Problem:
+    """The same with named variables."""
+    domain = named_domain(schema, noisy)
+    return PythonProblem(python_function(evaluated_elsewhere, domain, EXTERNAL, asynchronous=asynchronous))
 
 
 def is_external(python: PythonFunction) -> bool:

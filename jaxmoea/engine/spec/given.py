@@ -46,32 +46,50 @@ def _initial(initial: Any, domain: Domain) -> tuple[np.ndarray, Rows | None]:
     """The points, NaN where they lie beyond the bounds; and their rows, if they came with values."""
     schema, outputs = domain.schema, tuple[Any, ...]()
     if isinstance(initial, Front):
-        if schema is not None and initial._about.schema not in (None, schema):
-            # Bounds and limits have been edited, and with them the meaning of x and g.
+        if _is_described_otherwise(initial, domain):
             rows = as_rows(read_records(initial, domain, INITIAL), domain)
             return rows.log["x"], rows
         outputs = () if initial._outputs is None or schema is None else tuple(initial._outputs)
-        initial = initial.x, initial.f, initial.g
-    is_paired = isinstance(initial, tuple) and len(initial) in (2, 3)
-    is_paired = is_paired and not isinstance(initial[0], Mapping)
-    if not (is_paired and (holds_designs(initial[0]) or np.ndim(initial[0]) == 2)):
+        x, values = checked_array(real_array(INITIAL, initial.x), domain), (initial.f, initial.g)
+    elif not _has_values_beside(initial):
         return _points(initial, domain, may_have_outputs=False), None
-    x = _points(initial[0], domain, may_have_outputs=True)
-    if schema is not None and holds_designs(initial[0]) and len(initial) == 2:
-        f, g, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
-        initial = x, f, g
-    f, g = checked_values(initial[1], initial[2] if len(initial) == 3 else None, len(x), domain)
+    else:
+        x, values = _points(initial[0], domain, may_have_outputs=True), (*initial[1:], None)[:2]
+        if schema is not None and len(initial) == 2 and _holds_outputs(initial[1]):
+            *both, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
+            values = both[0], both[1]
+    f, g = checked_values(*values, len(x), domain)
     inside = np.flatnonzero(~np.isnan(x).any(axis=1))
     further = [outputs[row] for row in inside] if outputs else []
     records, log = of_values(domain, INITIAL, x[inside], f[inside], g[inside], further)
-    return x, Rows(records._replace(numbers=inside.tolist()), log, [])
+    return x, Rows(
+        records._replace(numbers=inside.tolist()), log, [], is_vouched=not isinstance(initial, Front)
+    )
+
+
+def _is_described_otherwise(front: Front, domain: Domain) -> bool:
+    """Whether an edit has changed the meaning of its `x` and `g`, or the order of its names."""
+    about = front._about
+    if domain.schema is not None:
+        return about.schema not in (None, domain.schema)
+    theirs, ours = ((*one.variable_names, *one.objective_names) for one in (about, domain))
+    return set(theirs) == set(ours) and theirs != ours and about.schema is None
+
+
+def _has_values_beside(initial: Any) -> bool:
+    """Whether it is `(x, f)` or `(x, f, g)`, and not two or three points."""
+    if not isinstance(initial, tuple) or len(initial) not in (2, 3) or isinstance(initial[0], Mapping):
+        return False
+    return (isinstance(initial[0], list | tuple) and holds_designs(initial[0])) or np.ndim(initial[0]) == 2
+
+
+def _holds_outputs(values: Any) -> bool:
+    return holds_designs(values) or (isinstance(values, list | tuple) and all(row is None for row in values))
 
 
 def _points(given: Any, domain: Domain, *, may_have_outputs: bool) -> np.ndarray:
     schema, columns = domain.schema, getattr(given, "columns", None)
-    is_named = columns is not None and (
-        schema is not None or not set(domain.variable_names).isdisjoint(columns)
-    )
+    is_named = columns is not None and (schema is not None or set(domain.variable_names) <= set(columns))
     if is_file(given) or is_named:
         records = read_records(given, domain, INITIAL)
         x, outputs = _checked_records(records, domain), records.outputs
@@ -79,7 +97,8 @@ def _points(given: Any, domain: Domain, *, may_have_outputs: bool) -> np.ndarray
         x = schema.encode(given, INITIAL, may_be_outside=True)
         outputs = [given] if hasattr(given, "keys") else given
     else:
-        return checked_array(real_array(INITIAL, given), domain)
+        x = real_array(INITIAL, domain.coordinates(given, INITIAL))
+        return checked_array(np.atleast_2d(x) if holds_designs(given) else x, domain)
     needed = set(output_names(domain)) - set(() if schema is None else schema.entries)
     if needed and not may_have_outputs and any(_has_values(row, needed) for row in outputs):
         warn(
@@ -111,7 +130,8 @@ def _checked_records(records: Records, domain: Domain) -> np.ndarray:
 
 def checked_array(x: np.ndarray, domain: Domain, role: str = INITIAL) -> np.ndarray:
     """Points `(rows, n_var)`, with NaN for those beyond the bounds."""
-    if x.ndim != 2 or x.shape[1] != (n_var := len(domain.lower)):
+    n_var = len(domain.lower)
+    if x.ndim != 2 or x.shape[1] != n_var:
         raise ValueError(
             f"initial must have shape (points, {n_var}), or be (x, f) or (x, f, g); got {x.shape}."
         )

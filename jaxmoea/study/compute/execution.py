@@ -41,6 +41,7 @@ class Job:
     seeds: tuple[int, ...]
     runs_in_cell: int
     options: RunOptions
+    checkpoint: Path | None = None  # of a Python function
 
     @property
     def work(self) -> int:
@@ -56,8 +57,9 @@ def compute_missing(
     jobs = {}
     for cell in {store.folder(cell): cell for cell in cells}.values():  # two labels may name the same runs
         if seeds := store.missing(cell, plan.seeds):
+            problem, checkpoint = cell.case.problem, store.checkpoint(cell, seeds)
             jobs[cell] = Job(
-                cell.algorithm, cell.case.problem, cell.max_evals, seeds, len(plan.seeds), plan.options
+                cell.algorithm, problem, cell.max_evals, seeds, len(plan.seeds), plan.options, checkpoint
             )
     if not jobs:
         return 0, {}
@@ -101,6 +103,8 @@ def _compute(job: Job) -> tuple[Result, Record]:
             max_evals=job.max_evals,
             history=-(-job.max_evals // job.options.snapshots) if job.options.snapshots else None,
             block_width=width,
+            # A worker of a cluster need not see the study's folder.
+            checkpoint=job.checkpoint if job.checkpoint and job.checkpoint.parent.is_dir() else None,
         )
     result = jax.device_get(result)
     reasons = {STOP_REASONS[index] for index in np.asarray(result._stopped_by)}

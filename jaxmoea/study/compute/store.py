@@ -16,6 +16,7 @@ from typing import Any
 
 from jaxmoea.engine.api.studies import code_hash, probe
 from jaxmoea.problems import Problem
+from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.results import Result, load
 from jaxmoea.storage.container import replacing
 from jaxmoea.study.describe.plan import Cell
@@ -134,6 +135,13 @@ class Store:
         finished = _finished(self.runs_in(folder))
         return tuple(seed for seed in seeds if seed not in finished)
 
+    def checkpoint(self, cell: Cell, seeds: Sequence[int]) -> Path | None:
+        """Where a Python function's evaluations are kept until these runs have ended."""
+        if not isinstance(cell.case.problem, PythonProblem):
+            return None
+        self.folder(cell).mkdir(parents=True, exist_ok=True)
+        return self.folder(cell).absolute() / f"{code_hash(cell.key, self.revision(cell), seeds)}.checkpoint"
+
     def add(self, cell: Cell, result: Result, record: Record) -> None:
         if (log := result._log) is not None and (found := probe.chosen_probe(cell.case.problem, log)):
             self.probes.setdefault(cell.case.problem, found)
@@ -145,6 +153,8 @@ class Store:
         to_repeat = runs["seed"][(runs["failures"] >= runs["evals"]) | (runs["stopped_by"] == "outage")]
         content = {"checksum": _checksum(path), "record": asdict(record), "to_repeat": to_repeat.tolist()}
         write_json(path.with_suffix(".json"), content)
+        for checkpoint in self.folder(cell).glob("*.checkpoint") if to_repeat.empty else ():
+            checkpoint.unlink()
 
     def scores(self, batch: StoredRuns, method: str) -> Any:
         """The scores that `keep_scores` stored, or None."""

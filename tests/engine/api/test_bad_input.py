@@ -164,7 +164,7 @@ def test_names_and_settings(refused, make, message):
         ({"sweep": {"delta": 0.5}}, "list of one or more numbers"),
         ({"sweep": {"delta": [0.5, 2]}}, "delta must be finite and between 0 and 1"),
         ({"initial": [0.5] * 3}, r"initial must have shape \(points, 3\)"),
-        ({"initial": [LOWER, [0, 2, 0], UPPER, [np.nan] * 3]}, r"Row 1 of initial has x2 = 2.0.*\[1 3\]"),
+        ({"initial": [LOWER, UPPER, [0, np.nan, 0]]}, "Row 2 of initial has x2 = nan"),
         ({"initial": ([LOWER], [[0, 1]])}, "constraint values are missing"),
         ({"initial": ([LOWER], [[0, 1, 2]], [[0]])}, "with n_obj=2"),
         ({"initial": np.zeros((50, 3)), "max_evals": 20}, "give fewer initial points"),

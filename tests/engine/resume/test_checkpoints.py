@@ -168,7 +168,7 @@ def test_a_damaged_file_is_refused(path, damage):
 
 def test_a_newer_format_and_a_saved_result_are_refused(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "VERSION", checkpoint.VERSION + 1)
+        patch.setattr(checkpoint, "CHECKPOINT_VERSION", checkpoint.CHECKPOINT_VERSION + 1)
         result = run(checkpoint=path)
     assert_refused_and_untouched(path, "newer jaxmoea")
     result.save(path)

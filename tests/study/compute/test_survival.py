@@ -3,8 +3,12 @@
 import subprocess
 
 import pytest
+from click.testing import CliRunner
 
+import jaxmoea as jm
 from jaxmoea import study
+from jaxmoea.cli import main
+from tests.engine.host import beam
 from tests.study.support import SMALL, rows, start, wait_for
 
 # The first process to evaluate this problem while the trap is set takes the trap, and waits to be killed.
@@ -101,3 +105,35 @@ def test_a_cluster_gives_the_same_rows_even_if_a_worker_is_killed(folder, cluste
     with pytest.importorskip("distributed").Client(address) as client:
         study.run(SMALL, folder / "small", client=client, report=False)
     assert rows(folder / "small") == rows(small[1])
+
+
+def test_solve_sends_its_evaluations_to_a_cluster(cluster, tmp_path):
+    address, workers = cluster
+    (job := tmp_path / "job").mkdir()
+    (job / "far.py").write_text(
+        "import os\ndef model(a):\n    return dict(cost=a, loss=-a, process=os.getpid())\n"
+    )
+    (job / "p.toml").write_text(
+        'model = "far:model"\nasynchronous = true\nmax_evals = 40\nalgorithm = { name = "nsga2", pop_size = 8 }\n'
+        'variables = { a = { real = [0, 1] } }\nobjectives = { cost = "min", loss = "min" }'
+    )
+    arguments = ["solve", str(job / "p.toml"), "--out", str(job), "--scheduler", address]
+    assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
+    log = jm.load(job / "result.npz").log
+    assert (len(log), set(log.process)) == (40, {worker.pid for worker in workers})
+
+
+def test_an_interrupted_cell_of_a_python_function_repeats_no_evaluation(tmp_path):
+    def before(count):
+        if count == 30 and not stops:
+            stops.append(count)
+            raise KeyboardInterrupt
+
+    stops, rig = [], beam.Rig(before)
+    plan = {"seeds": 1, "max_evals": 48, "snapshots": 0, "algorithms": [beam.ALGORITHM], "indicators": ["hv"]}
+    plan["problems"] = [{"name": rig.problem(version="1")}]
+    with pytest.raises(KeyboardInterrupt):
+        study.run(plan, tmp_path, report=False)
+    assert study.run(plan, tmp_path, report=False).computed == 1
+    assert 40 < len(rig.calls) == len(set(rig.calls))
+    assert not list(tmp_path.rglob("*.checkpoint"))
