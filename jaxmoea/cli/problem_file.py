@@ -39,7 +39,7 @@ class ProblemFile(NamedTuple):
     @property
     def tables(self) -> list[Path]:
         """The files that `initial` and `known` name."""
-        sources = [self.search.get("initial"), *self.search.get("known", [])]
+        sources: list[Any] = [self.search.get("initial"), *self.search.get("known", [])]
         return [Path(one["file"] if isinstance(one, dict) else one) for one in sources if is_file(one)]
 
     def with_options(self, **chosen: Any) -> dict[str, Any]:

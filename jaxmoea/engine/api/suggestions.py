@@ -65,7 +65,7 @@ def next_designs(
 
 def _in_few_digits(table: "pd.DataFrame", x: np.ndarray, schema: Schema) -> "pd.DataFrame":
     """The designs at `x`, with no more digits than it takes to place them within a millionth of each range."""
-    reals = [name for name in table.select_dtypes(float) if name not in schema.choices()]
+    reals = [str(name) for name in table.select_dtypes(float) if name not in schema.choices()]
     for digits in range(7, 17):
         short = table.assign(
             **{name: [float(f"{value:.{digits}g}") for value in table[name]] for name in reals}

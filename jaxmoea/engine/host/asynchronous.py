@@ -76,8 +76,8 @@ class AsynchronousBlock(HostBlock):
 
     def hand_out(self, limit: int | None, withheld: set[TrialNumber]) -> list[TrialNumber]:
         trials = list[TrialNumber]()
-        limit = limit or self._n_children
-        while len(trials) < limit and (trial := self._propose()) is not None:
+        limit, out = limit or self._n_children, self._pending_keys()
+        while len(trials) < limit and (trial := self._propose(out)) is not None:
             trials.append(trial)
         return trials
 
@@ -133,7 +133,7 @@ class AsynchronousBlock(HostBlock):
         return not (self.stopped or outage.is_suspect(self.trials, self._python))
 
     def _next_call(self) -> tuple[TrialNumber, np.ndarray] | None:
-        trial = self._propose()
+        trial = self._propose(self._pending_keys())
         return None if trial is None else (trial, self.pending[trial])
 
     def _take_one(self) -> None:
@@ -155,11 +155,13 @@ class AsynchronousBlock(HostBlock):
         if logs.live(log)[0]:
             self._untold.append((row, child))
 
-    def _propose(self) -> TrialNumber | None:
-        """A new pending point, while the budget and the space last."""
+    def _pending_keys(self) -> set[bytes]:
+        return set(self._keys(np.array(list(self.pending.values())))) if self.pending else set()
+
+    def _propose(self, out: set[bytes]) -> TrialNumber | None:
+        """A new pending point, while the budget and the space last. Its key joins those that are `out`."""
         if self.evals + len(self.pending) >= self.budget or self._is_used_up:
             return None
-        out = set(self._keys(np.array(list(self.pending.values())))) if self.pending else set()
         if self._first is None:
             lacking = max(self.request.algorithm.first_size - len(self._given[0]) - len(self.starts), 0)
             self._first = deque(
@@ -168,12 +170,14 @@ class AsynchronousBlock(HostBlock):
         while self._first:
             key = self._keys((point := self._first.popleft())[None])[0]
             if key not in out and not self.trials.has(key, self.start.rows):
+                out.add(key)
                 return self.hold(point)
         self.catch_up()
         for attempt in range(2 * _PATIENCE):
             while self._queue:
                 point, child = self._queue.popleft()
-                if self._is_new(self._keys(point[None])[0], out, child):
+                if self._is_new(key := self._keys(point[None])[0], out, child):
+                    out.add(key)
                     self._children[trial := self.hold(point)] = child
                     return trial
             self._queue.extend(

@@ -60,7 +60,7 @@ def of_frame(frame: "pd.DataFrame", domain: Domain, name: str) -> Records:
     names, columns = [], []
     for index, label in enumerate(map(str, frame.columns)):
         column = _cells(frame.iloc[:, index])
-        if f"{label}[0]" in entries(domain):
+        if f"{label}[0]" in entries(domain) and f"{label}[0]" not in frame.columns:
             size = max(map(np.size, column), default=0)
             names += [f"{label}[{at}]" for at in range(size)]
             columns += [[np.ravel(v)[at] if at < np.size(v) else None for v in column] for at in range(size)]

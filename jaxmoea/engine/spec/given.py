@@ -45,6 +45,7 @@ def read_given(initial: Any, known: Any, domain: Domain) -> Given:
 def _initial(initial: Any, domain: Domain) -> tuple[np.ndarray, Rows | None]:
     """The points, NaN where they lie beyond the bounds; and their rows, if they came with values."""
     schema, outputs = domain.schema, tuple[Any, ...]()
+    values: tuple[Any, ...]
     if isinstance(initial, Front):
         if _is_described_otherwise(initial, domain):
             rows = as_rows(read_records(initial, domain, INITIAL), domain)
@@ -55,6 +56,8 @@ def _initial(initial: Any, domain: Domain) -> tuple[np.ndarray, Rows | None]:
         return _points(initial, domain, may_have_outputs=False), None
     else:
         x, values = _points(initial[0], domain, may_have_outputs=True), (*initial[1:], None)[:2]
+        if not len(x):
+            return x, None
         if schema is not None and len(initial) == 2 and _holds_outputs(initial[1]):
             *both, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
             values = both[0], both[1]
@@ -131,6 +134,7 @@ def _checked_records(records: Records, domain: Domain) -> np.ndarray:
 def checked_array(x: np.ndarray, domain: Domain, role: str = INITIAL) -> np.ndarray:
     """Points `(rows, n_var)`, with NaN for those beyond the bounds."""
     n_var = len(domain.lower)
+    x = x.reshape(0, n_var) if x.shape == (0,) else x
     if x.ndim != 2 or x.shape[1] != n_var:
         raise ValueError(
             f"initial must have shape (points, {n_var}), or be (x, f) or (x, f, g); got {x.shape}."
