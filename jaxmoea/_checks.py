@@ -5,6 +5,7 @@ import difflib
 import inspect
 import math
 import numbers
+import operator
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -99,7 +100,7 @@ def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = math.
 
 def real_number(name: str, value: Any, minimum: float = -math.inf, maximum: float = math.inf) -> float:
     """`value` as a finite float within the given range."""
-    array = np.asarray(value)
+    array = np.asarray(unmasked(value))
     if array.ndim or array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be one number, got {value!r}.")
     if not (np.isfinite(array) and minimum <= array <= maximum):
@@ -108,11 +109,23 @@ def real_number(name: str, value: Any, minimum: float = -math.inf, maximum: floa
     return float(array)
 
 
+def unmasked(value: Any) -> Any:
+    """`value` with NaN for what is masked, in lists too. NumPy would take whatever lies under the mask."""
+    if isinstance(value, list | tuple):
+        if set(map(type, value)) <= {float, int, np.float64}:
+            return value
+        items = [unmasked(item) for item in value]
+        return value if all(map(operator.is_, items, value)) else items
+    if isinstance(value, np.ndarray) and hasattr(value, "filled") and np.any(getattr(value, "mask", False)):
+        return value.astype(np.float64 if value.dtype.kind in "biuf" else object).filled(np.nan)[()]  # type: ignore[attr-defined]
+    return value
+
+
 def real_array(name: str, value: Any) -> np.ndarray:
-    """A float64 copy of `value`."""
+    """A float64 copy of `value`, with NaN for what is masked."""
     try:
-        return np.array(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+        return np.array(unmasked(value), dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
         found = (
             error if isinstance(value, list | tuple | str | np.ndarray) else f"got a {type(value).__name__}."
         )

@@ -1,5 +1,6 @@
 """`Command`: a program as a model. It is started anew for each design, and never through a shell."""
 
+import codecs
 import contextlib
 import difflib
 import json
@@ -9,18 +10,26 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from jaxmoea._checks import unknown_name
 from jaxmoea.problems.python import SetupError
+from jaxmoea.problems.workers import guard
+from jaxmoea.problems.workers.tail import Tail
 from jaxmoea.schema import Schema
-from jaxmoea.tables.printed import printed_outputs
+from jaxmoea.tables.contents import decode
+from jaxmoea.tables.printed import FORMS, excerpt, printed_outputs
 
 _FIELD = re.compile(r"\{(\{[^{}]+\}|[^{}]+)\}")
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")
+_WIDE_REPORT = re.compile(rb"\0[=:]\0")
 _ERROR_BYTES, _OUTPUT_BYTES = 600, 2**24  # of their ends
+_LINGER_SECONDS = (
+    0.25  # for what a program leaves running, such as a `tee` that has yet to write its last lines
+)
 
 
 class CommandFailed(Exception):
@@ -30,11 +39,22 @@ class CommandFailed(Exception):
 class Command:
     """Takes the variables by name, and returns the outputs that the program printed.
 
+    Args:
+        encoding: That of what the program prints; by default, it is detected.
+
     Attributes:
         code_of_model: What tells this model from another.
     """
 
-    def __init__(self, arguments: Any, folder: Path, schema: Schema, timeout: float | None) -> None:
+    def __init__(
+        self,
+        arguments: Any,
+        folder: Path,
+        schema: Schema,
+        timeout: float | None,
+        *,
+        encoding: str | None = None,
+    ) -> None:
         if not isinstance(arguments, list) or not arguments or not isinstance(arguments[0], str):
             raise TypeError(
                 'it must be a list of the program and its arguments, such as ["./simulate", "--width", "{width}"]. '
@@ -43,7 +63,8 @@ class Command:
         self.code_of_model = self._arguments = [_text(argument) for argument in arguments]
         self._folder, self._outputs, self._timeout = folder, schema.outputs, timeout
         self._fields = {*schema.variables, *schema.columns, "dir"}
-        self._running: set[subprocess.Popen[bytes]] = set()
+        self._encoding = _checked_encoding(encoding)
+        self._running: set[int] = set()
         self._has_worked = False
         self._check_fields(schema.variables)
         self._check_program()
@@ -53,69 +74,105 @@ class Command:
             scratch = stack.enter_context(
                 tempfile.TemporaryDirectory("", "jaxmoea-", ignore_cleanup_errors=True)
             )
-            # Files, since a pipe can fill up, or be held open by a process that the program leaves behind.
-            given, printed, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
+            given = stack.enter_context(tempfile.TemporaryFile())  # a pipe would fill up if it is not read
             given.write(_json(variables).encode() + b"\n")
             given.seek(0)
+            printed, errors = (
+                stack.enter_context(contextlib.closing(Tail(size))) for size in (_OUTPUT_BYTES, _ERROR_BYTES)
+            )
             arguments = [self._filled(text, {"dir": scratch} | variables) for text in self._arguments]
             fault = self._run(arguments, given, printed, errors)
-            if not fault:
-                try:
-                    return self._checked(
-                        printed_outputs(_end_of(printed, _OUTPUT_BYTES), self._outputs.names)
-                    )
-                except SetupError:
-                    raise
-                except (TypeError, ValueError) as error:
-                    fault = str(error)
-            end = " ".join(_end_of(errors, _ERROR_BYTES).split())
-            raise CommandFailed(fault + f" Its error output ends: {end}" * bool(end))
+        if not fault:
+            try:
+                return self._read(printed)
+            except SetupError:
+                raise
+            except (TypeError, ValueError) as error:
+                fault = str(error)
+        try:
+            end = " ".join(self._decoded(errors).split())
+        except ValueError:
+            end = repr(errors.data)
+        raise CommandFailed(fault + f" Its error output ends: {end}" * bool(end))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_running": set()}
 
     def cancel(self) -> None:
         """End the calls under way."""
-        for process in list(self._running):
-            _end_group(process)
+        for pid in list(self._running):
+            guard.end(pid)
 
-    def _run(self, arguments: Sequence[str], given: IO[bytes], printed: IO[bytes], errors: IO[bytes]) -> str:
+    def _run(self, arguments: Sequence[str], given: IO[bytes], printed: Tail, errors: Tail) -> str:
         """What went wrong, or ""."""
         try:
             process = subprocess.Popen(
-                arguments,
+                [self._located(arguments[0]) or arguments[0], *arguments[1:]],
                 cwd=self._folder,
                 stdin=given,
-                stdout=printed,
-                stderr=errors,
+                stdout=printed.writer,
+                stderr=errors.writer,
                 start_new_session=True,
             )
         except OSError as error:
             if self._has_worked:
                 return f"It could not start: {error}."
             raise SetupError(f"The command {arguments[0]!r} cannot start: {error}.") from None
-        self._running.add(process)
         try:
+            guard.watch(process.pid)
+            self._running.add(process.pid)
             status = process.wait(self._timeout)
+            deadline = time.monotonic() + _LINGER_SECONDS
+            while guard.family(process.pid) and time.monotonic() < deadline:
+                time.sleep(0.01)
         except subprocess.TimeoutExpired:
             return f"It timed out after {self._timeout:g} s."
         finally:
-            if process.returncode is None:
-                _end_group(process)
-                process.wait()
-            self._running.discard(process)
+            self._running.discard(process.pid)
+            guard.end(process.pid)
+            process.kill()
+            process.wait()
         if status < 0:
             return f"It crashed with signal {-status} ({signal.strsignal(-status)})."
         return f"It ended with exit status {status}." if status else ""
 
-    def _checked(self, outputs: dict[str, Any]) -> dict[str, Any]:
+    def _located(self, program: str) -> str | None:
+        """Its absolute path, since Windows does not look for a program in the folder that it is to start in."""
+        found = shutil.which(self._folder / program if os.path.dirname(program) else program)
+        return found and str(Path(found).absolute())
+
+    def _decoded(self, tail: Tail) -> str:
+        # The cut may have gone through a character of UTF-8.
+        data = tail.data.lstrip(bytes(range(0x80, 0xC0))) if tail.is_cut else tail.data
+        if not _WIDE_REPORT.search(data):
+            data = data.replace(b"\0", b" ")  # outside UTF-16 it is padding, as Fortran and C print it
+        return decode(data, self._encoding) if self._encoding else decode(data)
+
+    def _read(self, printed: Tail) -> dict[str, Any]:
+        try:
+            text = self._decoded(printed)
+        except ValueError:
+            raise ValueError(
+                f"What it printed is not {self._encoding or 'plain'} text. Name its encoding, or send the rest to "
+                f"a file. It ends: {printed.data[-100:]!r}."
+            ) from None
+        if printed.is_cut:
+            text = text.partition("\n")[2]  # what is left of "biomass = 3" may be "mass = 3"
+        outputs = printed_outputs(text, self._outputs.names)
         try:
             self._outputs.read(outputs)
         except ValueError as error:
             spare = outputs.keys() - set(self._outputs.names)
             missing = [name for name in self._outputs.names if name not in outputs]
+            if not missing:
+                raise
             if not self._has_worked and any(
                 _is_misspelling(name, other) for name in missing for other in spare
             ):
                 raise SetupError(str(error)) from None
-            raise
+            seen = f"What it printed ends: {excerpt(text[-300:])}." if text.strip() else "It printed nothing."
+            limit = f" Only its last {_OUTPUT_BYTES >> 20} MB are read." * printed.is_cut
+            raise ValueError(f"{error} {seen}{limit} {FORMS}") from None
         self._has_worked = True
         return outputs
 
@@ -150,7 +207,7 @@ class Command:
     def _check_program(self) -> None:
         program = self._arguments[0]
         beside = self._folder / program
-        if _FIELD.search(program) or shutil.which(beside if os.path.dirname(program) else program):
+        if _FIELD.search(program) or self._located(program):
             return
         if not beside.is_file():
             advice = " Give each argument its own entry in the list." * (" " in program)
@@ -166,17 +223,11 @@ def _is_misspelling(name: str, other: str) -> bool:
     return name == other or (not is_sibling and difflib.SequenceMatcher(None, name, other).ratio() >= 0.75)
 
 
-def _end_group(process: "subprocess.Popen[bytes]") -> None:
-    with contextlib.suppress(OSError):
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
-        else:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-
-
-def _end_of(file: IO[bytes], size: int) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
-    return file.read().decode("utf-8-sig", "replace")
+def _checked_encoding(encoding: Any) -> str | None:
+    try:
+        return None if encoding is None else codecs.lookup(encoding).name
+    except (LookupError, TypeError):
+        raise ValueError(f'encoding must be a name such as "utf-8" or "cp850", got {encoding!r}.') from None
 
 
 def _json(value: Any) -> str:

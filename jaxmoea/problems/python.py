@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoea._checks import flags, one_of, real_number, warn, whole_number
 from jaxmoea.problems.domain import Domain
-from jaxmoea.problems.returned import Reader, is_nothing
+from jaxmoea.problems.returned import ChangedUnit, Reader, Units, is_nothing
 from jaxmoea.problems.workers.pools import SetupError, workers_of
 from jaxmoea.problems.workers.schedule import Ended, Schedule
 
@@ -75,6 +75,8 @@ class PythonFunction:
         self.timeout = None if timeout is None else real_number("timeout", timeout, minimum=0)
         self.retries = whole_number("retries", retries, minimum=0)
         self.read, self.gives_up_after, self.cancel = read, gives_up_after, cancel
+        # Here, since workers each have a copy of the function, and the check of a stored point must count too.
+        self.units = Units(() if domain.schema is None else domain.schema.outputs.names)
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The objectives and constraints of float64 points, `(points, n_var)`."""
@@ -208,6 +210,8 @@ class Evaluator:
         if error is None:
             try:
                 values = self._read(ended.returned, n_points)
+            except ChangedUnit as changed:
+                error = changed
             except (KeyError, TypeError, ValueError) as misread:
                 # If no call has been read yet, the form is more likely wrong for all points than for this one.
                 error, is_fatal = misread, is_fatal or not self._has_read
@@ -230,7 +234,7 @@ class Evaluator:
         if is_nothing(returned):
             return None
         if self._python.read is not None:
-            f, g, outputs = self._python.read(returned)
+            f, g, outputs = self._python.read(self._python.units.checked(returned))
         else:
             (f, g), outputs = self._reader.split(returned, n_points), None
             if g is None and (f is None or self._python.n_con):

@@ -1,20 +1,22 @@
 """What a Python function returned, as float64 rows: read rightly whatever its shape, or refused."""
 
 import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from jaxmoea._checks import real_array
+from jaxmoea._checks import real_array, unmasked
 from jaxmoea.problems.domain import Domain, refuse_booleans
+from jaxmoea.tables.printed import Measured
 
 _SIZE_NAMES = {"f": "n_obj", "g": "n_con"}
 
 
 def is_nothing(value: Any) -> bool:
-    """Whether `value` is None or a lone NaN, which is how many models say that they crashed."""
+    """Whether `value` is None, a lone NaN or masked, which is how many models say that they crashed."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
+        value = unmasked(value)[()]
     return value is None or (isinstance(value, float | np.floating) and math.isnan(value))
 
 
@@ -99,6 +101,48 @@ class Reader:
         )
 
 
+class ChangedUnit(ValueError):
+    """An output has come in another unit than before."""
+
+
+class Units:
+    """Keeps each output of a model to the unit that it first had. Nothing is converted.
+
+    A value has a unit if a program printed one after it, or if it is a quantity of Pint, Astropy or the like.
+    """
+
+    def __init__(self, needed: Collection[str]) -> None:
+        self._needed = needed
+        self._first: dict[Any, str] = {}
+
+    def checked(self, returned: Any) -> Any:
+        """`returned`, where an output that is only shown becomes text if its unit has changed."""
+        if not isinstance(returned, Mapping):
+            return returned
+        outputs, units = dict(returned), {}
+        for name, value in returned.items():
+            if name not in self._needed and not isinstance(value, float | int):
+                continue
+            unit = str(getattr(value, "unit", getattr(value, "units", "")))
+            if isinstance(value, Measured):
+                outputs[name] = value = float(value)
+            if is_nothing(value) or (isinstance(value, float) and math.isinf(value)):
+                continue
+            if unit == (first := self._first.get(name, unit)):
+                units[name] = unit
+                continue
+            text = f"{value} {unit}".strip() if isinstance(value, float) else str(value)
+            if name in self._needed:
+                before = f"was in {first!r:.100}" if first else "had no unit"
+                raise ChangedUnit(
+                    f"The unit of {name!r} has changed: it is {text!r:.100}, and {before} before. Units are not "
+                    "converted, so keep to one. In what a program prints, put a remark after #."
+                )
+            outputs[name] = text
+        self._first |= units
+        return outputs
+
+
 def _size(value: Any) -> int:
     try:
         return int(np.size(value))
@@ -108,8 +152,6 @@ def _size(value: Any) -> int:
 
 def _numbers(part: str, values: Any, n_points: int, size: int) -> np.ndarray:
     """A float64 copy, also of a list whose parts differ in shape, such as a prediction `(1,)` and a number."""
-    if hasattr(values, "mask") and hasattr(values, "filled"):  # NumPy would take what the mask hides
-        values = values.astype(np.float64).filled(np.nan)
     if (
         size > 1
         and isinstance(values, list | tuple)

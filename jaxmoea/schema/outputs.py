@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoea._checks import real_number, unknown_name
+from jaxmoea._checks import real_number, unknown_name, unmasked
 from jaxmoea.schema.limits import Limit
 
 _DIRECTIONS = {
@@ -60,7 +60,7 @@ class Outputs:
 
     def read(self, returned: Any) -> tuple[list[float], list[float], dict[str, Any]]:
         """Objectives, constraints and the outputs that are no objectives, from one call of a Python model."""
-        outputs = self._complete(returned)
+        outputs = {name: unmasked(value) for name, value in self._complete(returned).items()}
         f = [_one_number(name, outputs[name]) for name in self.maximize]
         g = [
             limit.violation(*_extremes(name, outputs[name]), self.tolerance, max)
@@ -82,7 +82,7 @@ class Outputs:
         failed = [math.nan] * len(self.maximize), [math.nan] * len(self.limits), None
         return [
             failed if row is None or (isinstance(row, float) and row != row) else self.read(row)
-            for row in rows
+            for row in map(unmasked, rows)
         ]
 
     def traced(self, returned: Any, dtype: Any) -> tuple[Array, Array, dict[str, Array]]:
@@ -124,7 +124,7 @@ class Outputs:
         }
         nearest = difflib.get_close_matches(name.lower(), spare, n=1, cutoff=0.5)
         hint = f" Did you mean {spare[nearest[0]]!r}?" if nearest else ""
-        given = ", ".join(map(str, list(outputs)[:20])) or "none"
+        given = ", ".join(f"{key!s:.60}" for key in list(outputs)[:20]) or "none"
         return f"The {role} {name!r} is missing from the model's outputs.{hint} They are: {given}."
 
 
@@ -143,13 +143,13 @@ def _numbers(name: str, value: Any) -> np.ndarray:
         array = np.asarray(math.nan if value is None else value)
         if array.size and array.dtype.kind in "biufO":
             return array.astype(np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
-    raise TypeError(f"The output {name!r} must be a real number, got {value!r}.")
+    raise TypeError(f"The output {name!r} must be a real number, got {value!r:.300}.")
 
 
 def _one_number(name: str, value: Any) -> float:
-    if isinstance(value, float | int):
+    if isinstance(value, float):
         return float(value)
     array = _numbers(name, value)
     _refuse_several(name, array.shape)
@@ -157,7 +157,7 @@ def _one_number(name: str, value: Any) -> float:
 
 
 def _extremes(name: str, value: Any) -> tuple[float, float]:
-    if isinstance(value, float | int):
+    if isinstance(value, float):
         return float(value), float(value)
     array = _numbers(name, value)
     return float(array.min()), float(array.max())

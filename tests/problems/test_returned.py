@@ -1,5 +1,7 @@
 """The shapes in which a Python function may return its values. Nothing here is compiled."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxmoea as jm
+from jaxmoea.schema.outputs import Outputs
 
 
 def evaluate(function, x, **options):
@@ -92,3 +95,44 @@ def test_a_wrong_form_fails_only_its_point_once_the_right_one_has_been_seen():
     np.testing.assert_array_equal(found, [[0, 1], [np.nan] * 2])
     with pytest.raises(ValueError, match="must have 2 values"):
         evaluate(lambda x: [], [[0, 1]], on_error="fail")
+
+
+HIDDEN = np.ma.array([1.0, 2.0], mask=[False, True])
+
+
+@pytest.mark.parametrize(
+    ("returned", "expected"),
+    [(np.ma.masked, [np.nan, np.nan]), ([HIDDEN], [1, np.nan]), ([HIDDEN[:1], HIDDEN[1:]], [1, np.nan])],
+)
+def test_what_a_mask_hides_is_not_read(returned, expected):
+    with warnings.catch_warnings(action="ignore"):
+        f, _ = jm.Problem.from_python(lambda x: returned, [0], [1], n_obj=2).evaluate([[0]])
+    np.testing.assert_array_equal(f, [expected])
+
+
+@pytest.mark.parametrize("hidden", [np.ma.masked, HIDDEN[1:], [HIDDEN[1:]], np.ma.array(3, mask=True)])
+def test_nor_is_it_among_named_outputs(hidden):
+    outputs = Outputs({"a": "min", "b": "min"}, {"c": "<= 5", "d": "<= 5"}, 0)
+    f, g, others = outputs.read({"a": hidden, "b": HIDDEN[:1], "c": hidden, "d": HIDDEN, "e": hidden})
+    np.testing.assert_array_equal([*f, *g], [np.nan, 1, np.nan, np.nan])
+    assert np.isnan(np.asarray(others["e"])).all()
+
+
+def test_a_whole_number_beyond_floats_is_refused():
+    with pytest.raises(TypeError, match="'a' must be a real number"):
+        Outputs({"a": "min", "b": "min"}, None, 0).read({"a": 10**400, "b": 1})
+
+
+def test_a_quantity_keeps_its_unit():
+    class Quantity(np.ndarray):
+        pass
+
+    def model(x):
+        mass = np.array(x).view(Quantity)
+        mass.units = "kg" if x > 1 else "g"
+        return {"a": mass, "b": 0}
+
+    problem = jm.Problem.from_model(model, {"x": jm.Real(0, 2)}, {"a": "min", "b": "min"})
+    assert problem.evaluate([[1]])[0].tolist() == [[1, 0]]
+    with pytest.raises(ValueError, match="unit of 'a' has changed"):
+        problem.evaluate([[2]])
