@@ -1,13 +1,13 @@
 """`Problem`: functions of one point, and the box to search."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax._src.config import check_static_indices
 
 from jaxmoea._checks import explaining_tracer_errors, real_array, real_number
 from jaxmoea.kernels.xla.constants import release_tables
@@ -370,12 +370,6 @@ def _checked_version(version: Any) -> str | None:
     return version
 
 
-@contextlib.contextmanager
-def _checking_indices() -> Iterator[None]:
-    """Make `x[3]` of three variables an error. JAX would return the last one."""
-    before = jax.config.values["jax_check_static_indices"]
-    jax.config.update("jax_check_static_indices", True)
-    try:
-        yield
-    finally:
-        jax.config.update("jax_check_static_indices", before)
+def _checking_indices() -> Any:
+    """Make `x[3]` of three variables an error, in this thread. JAX would return the last one."""
+    return check_static_indices(True)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax._src.config import traceback_in_locations_limit
 from jax.extend.core import get_opaque_trace_state
 
 from jaxmoea._checks import is_key
@@ -47,14 +48,12 @@ def own_program() -> Iterator[None]:
     Tracing makes many objects and little garbage, so looking for it would be a good share of its time. Writing the
     Python stack into every operation is slow too, and would put the user's paths into the cache.
     """
-    was_collecting, frames = gc.isenabled(), jax.config.values["jax_traceback_in_locations_limit"]
-    gc.disable()
-    jax.config.update("jax_traceback_in_locations_limit", 0)
+    if was_collecting := gc.isenabled():  # else another thread may be about to turn it on again
+        gc.disable()
     try:
-        with standard_rules(), jax.disable_jit(False), jax.set_mesh(None):
+        with standard_rules(), jax.disable_jit(False), jax.set_mesh(None), traceback_in_locations_limit(0):
             yield
     finally:
-        jax.config.update("jax_traceback_in_locations_limit", frames)
         if was_collecting:
             gc.enable()
 

@@ -1,31 +1,27 @@
-"""What runs inside a worker process. It is sent there by value, so that the worker need not import JAX."""
+"""What runs inside a worker. It is sent there by value, so that the worker need not import JAX."""
 
+import contextlib
+import importlib.util
 import os
 import pickle
 import signal
 import sys
-import threading
-import time
 import types
+from collections.abc import Callable, Mapping
 from typing import Any
 
 _HOME = "_jaxmoea_worker"  # a module that holds the worker's state
 
 
-def start(pickled: bytes, parent: int) -> None:
+def start(pickled: bytes, settings: Mapping[str, Any]) -> None:
     """Keep the function for later: an error in unpickling it here would reach nobody."""
     home = sys.modules[_HOME] = types.ModuleType(_HOME)
     vars(home)["pickled"] = pickled
     # Ctrl-C is the parent's to handle. Ignoring it outright would be inherited by a simulator.
     signal.signal(signal.SIGINT, lambda *_: None)
-
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.getppid() == parent:  # not so behind a launcher
-        threading.Thread(target=end_with_parent, daemon=True).start()
+    if hasattr(os, "setsid"):
+        os.setsid()  # by which what it starts is found, even after a crash
+    _when_jax_is_imported(settings)
 
 
 def load() -> None:
@@ -51,3 +47,39 @@ def call(x: Any) -> Any:
         except Exception:  # unpickling it would fail in the same way, and look like a crash
             raise RuntimeError(f"{type(error).__name__}: {error}") from error
         raise
+
+
+def call_with(settings: Mapping[str, Any], function: Callable[..., Any], x: Any) -> Any:
+    """Call a function under JAX's `settings`, and leave those of its thread and process as they were."""
+    if "jax" not in sys.modules and importlib.util.find_spec("jax") is None:
+        return function(x)
+    from jax._src.config import config_states
+
+    with contextlib.ExitStack() as stack:
+        for name, value in settings.items():
+            if name in config_states and config_states[name].value != value:
+                stack.enter_context(config_states[name](value))
+        return function(x)
+
+
+def _when_jax_is_imported(settings: Mapping[str, Any]) -> None:
+    def apply(jax: Any) -> None:
+        for name, value in jax.config.values.items():
+            if settings.get(name, value) != value:
+                jax.config.update(name, settings[name])
+
+    def find_spec(name: str, *_: Any) -> Any:
+        if name != "jax":
+            return None
+        sys.meta_path.remove(finder)
+        spec: Any = importlib.util.find_spec(name)
+        sys.meta_path.insert(0, finder)  # this may be only a look at whether JAX is installed
+        run = spec.loader.exec_module
+        spec.loader.exec_module = lambda module: (run(module), apply(module))
+        return spec
+
+    finder: Any = types.SimpleNamespace(find_spec=find_spec)
+    if "jax" in sys.modules:
+        apply(sys.modules["jax"])
+    else:
+        sys.meta_path.insert(0, finder)

@@ -1,5 +1,6 @@
 """Pools that call one function, know when each call began, and can give a call up."""
 
+import functools
 import itertools
 import pickle
 import tempfile
@@ -11,7 +12,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import jax
 import numpy as np
+
+from jaxmoea.problems.workers import inside
+
+cloudpickle.register_pickle_by_value(inside)
+
+# The settings of JAX that decide a function's values, with their defaults.
+_DEFAULTS = {
+    "jax_enable_x64": False,
+    "jax_default_matmul_precision": None,
+    "jax_default_prng_impl": "threefry2x32",
+    "jax_random_seed_offset": 0,
+    "jax_threefry_partitionable": True,
+    "jax_numpy_rank_promotion": "allow",
+    "jax_numpy_dtype_promotion": "standard",
+    "jax_debug_nans": False,
+    "jax_debug_infs": False,
+    "jax_disable_jit": False,
+}
 
 
 class SetupError(ValueError):
@@ -34,7 +55,8 @@ class Pool:
     """Runs each call in a daemon thread: one that hangs holds up neither other calls nor the exit."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+        # What `with jax.enable_x64():` and its like set holds for one thread only.
+        self.function = functools.partial(inside.call_with, jax.config.values, function)
 
     def submit(self, x: np.ndarray) -> Call:
         """Start a call."""
@@ -74,6 +96,11 @@ class UsersPool(Pool):
 
     def __init__(self, function: Callable[..., Any], executor: Executor, *, timed: bool) -> None:
         super().__init__(function)
+        if not isinstance(executor, ThreadPoolExecutor):
+            # Its workers may be on other machines, and have settings of their own.
+            now = jax.config.values
+            chosen = {name: now[name] for name, usual in _DEFAULTS.items() if now.get(name, usual) != usual}
+            self.function = functools.partial(inside.call_with, chosen, function) if chosen else function
         # Dask's own `submit` would give two calls at one point one result.
         self.executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         # The standard library's and loky's share this name, and no base class.
@@ -85,7 +112,7 @@ class UsersPool(Pool):
         if type(executor).__module__ == "concurrent.futures.process":
             _check_pickling(function)
         elif timed and not self.has_processes and not isinstance(executor, ThreadPoolExecutor):
-            executor.submit(callable, function).result()  # a cluster may take long to start
+            executor.submit(callable, self.function).result()  # a cluster may take long to start
 
     def submit(self, x: np.ndarray) -> Call:
         if self._folder is not None:
@@ -127,6 +154,12 @@ class UsersPool(Pool):
     def close(self) -> None:
         if self._folder is not None:
             self._folder.cleanup()
+
+
+def will_fork(executor: Any) -> bool:
+    """Whether a process pool has yet to start its workers, and would make them copies of this process."""
+    context = getattr(executor, "_mp_context", None)
+    return context is not None and context.get_start_method() == "fork" and executor._processes == {}
 
 
 def workers_of(executor: Any) -> int:

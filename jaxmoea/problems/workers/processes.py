@@ -1,7 +1,10 @@
 """Worker processes that take any function, and of which one can crash or be ended while the others go on."""
 
+import enum
+import multiprocessing.connection
 import os
 import re
+import threading
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any, NamedTuple
@@ -10,11 +13,40 @@ import cloudpickle
 import jax
 import loky
 import numpy as np
+from loky.backend.context import LokyContext
+from loky.backend.process import LokyProcess
 
-from jaxmoea.problems.workers import inside
+from jaxmoea.problems.workers import guard, inside
 from jaxmoea.problems.workers.pools import Call, Pool, SetupError
 
-cloudpickle.register_pickle_by_value(inside)
+_starting = threading.Lock()
+
+
+class _Process(LokyProcess):
+    """A process that does not outlive its parent, and whose children do not outlive it."""
+
+    def start(self) -> None:
+        # A daemon, such as a Dask worker, may have no children for fear of orphans. The guard sees to those.
+        with _starting:
+            parent = multiprocessing.current_process()
+            was_daemon, parent.daemon, self.daemon = parent.daemon, False, False
+            try:
+                super().start()
+            finally:
+                parent.daemon = was_daemon
+        guard.watch(self.pid)
+        threading.Thread(target=self._clear_up, daemon=True).start()
+
+    def _clear_up(self) -> None:
+        multiprocessing.connection.wait([self.sentinel])
+        guard.end(self.pid)
+
+    def __reduce__(self) -> Any:
+        return LokyProcess, (), vars(self)  # this class would import JAX there
+
+
+class _Context(LokyContext):
+    Process = _Process
 
 
 class _Worker(NamedTuple):
@@ -36,6 +68,7 @@ class ProcessPool(Pool):
                 f"The function cannot be sent to worker processes ({error}). Open files, locks and connections "
                 "inside it, or leave out executor= to use threads."
             ) from error
+        self._settings = _plain_settings()
         self._idle: list[_Worker] = []
         self._busy: dict[Call, _Worker] = {}
 
@@ -74,8 +107,29 @@ class ProcessPool(Pool):
             self._idle.pop().executor.shutdown(wait=False)
 
     def _start(self) -> _Worker:
-        precision = {"JAX_ENABLE_X64": str(int(jax.dtypes.canonicalize_dtype(float) == np.float64))}
+        environment = {
+            "JAX_ENABLE_X64": str(int(self._settings["jax_enable_x64"])),
+            # Each would otherwise claim three quarters of a GPU.
+            "XLA_PYTHON_CLIENT_PREALLOCATE": os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE", "false"),
+        }
         executor = loky.ProcessPoolExecutor(
-            1, initializer=inside.start, initargs=(self._pickled, os.getpid()), env=precision
+            1,
+            context=_Context(),
+            initializer=inside.start,
+            initargs=(self._pickled, self._settings),
+            env=environment,
         )
         return _Worker(executor, executor.submit(inside.load))
+
+
+def _plain_settings() -> dict[str, Any]:
+    """JAX's settings in this thread, as values that can be unpickled without it."""
+    plain = {}
+    for name, value in jax.config.values.items():
+        if isinstance(value, jax.Device):
+            value = value.platform
+        elif isinstance(value, enum.Enum):
+            value = value.value
+        if value is None or type(value) in (bool, int, float, str):
+            plain[name] = value
+    return plain

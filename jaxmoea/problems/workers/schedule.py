@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmoea._checks import warn
-from jaxmoea.problems.workers.pools import Call, Pool, SetupError, UsersPool
+from jaxmoea.problems.workers.pools import Call, Pool, SetupError, UsersPool, will_fork
 
 _POLL_SECONDS = 0.05
 
@@ -161,10 +161,22 @@ class Schedule:
     def _first_pool(self) -> Pool:
         if self._executor is None:
             return Pool(self._function)
-        if isinstance(self._executor, str):
+        if isinstance(self._executor, str) or will_fork(self._executor):
             from jaxmoea.problems.workers.processes import ProcessPool
 
-            return ProcessPool(self._function)
+            if isinstance(self._executor, str):
+                return ProcessPool(self._function)
+            risk = "This process pool would fork, and a process that is forked after JAX has begun can hang."
+            try:
+                pool = ProcessPool(self._function, like=self._executor)
+            except SetupError:
+                warn(f"{risk} It is used, as fresh processes cannot be sent this function. Use no JAX in it.")
+            else:
+                warn(
+                    f"{risk} Fresh processes take its place, which import your modules anew. "
+                    'Pass executor="processes" and workers= to choose that yourself.'
+                )
+                return pool
         return UsersPool(self._function, self._executor, timed=self._timeout is not None)
 
 

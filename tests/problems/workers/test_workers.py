@@ -3,6 +3,7 @@
 import collections
 import multiprocessing
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -14,6 +15,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.problems.python import Evaluator
+from tests.problems.support import SLEEPER, assert_ended, has_sessions, pids_in
 
 X = np.arange(6.0)[:, None]
 NAN = [np.nan, np.nan]
@@ -141,3 +143,19 @@ def test_a_function_that_cannot_be_sent_is_no_fault_of_a_point():
 
     with pytest.raises(ValueError, match=r"could not load the function.*not a number"):
         problem(Unloadable(), executor="processes", retries=5).evaluate(X)
+
+
+@has_sessions
+def test_a_simulator_ends_with_the_worker_that_started_it(tmp_path):
+    def function(x):
+        (tmp_path / "pids").write_text(str(subprocess.Popen(SLEEPER).pid))
+        os._exit(1)
+
+    assert "died" in outcomes(function, X[:1], executor="processes")[0].failure
+    assert_ended(pids_in(tmp_path, 1))
+
+
+def test_a_daemon_such_as_a_dask_worker_can_have_workers(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert outcomes(lambda x: [1, 2], X[:1], executor="processes")[0].f.tolist() == [[1, 2]]
+    assert multiprocessing.current_process().daemon
