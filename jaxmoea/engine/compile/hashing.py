@@ -3,12 +3,13 @@
 import dataclasses
 import enum
 import hashlib
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import Literal
+from jax.extend.core import Literal, Primitive
 
 from jaxmoea._checks import as_numpy
 
@@ -17,6 +18,7 @@ _CALLS = {"jit", "pjit", "closed_call", "core_call", "checkpoint", "remat", "rem
 _IGNORED_IN_CALLS = {"name", "policy", "computation"}
 _CALLS_WITH_RULES = {"custom_jvp_call", "custom_vjp_call", "custom_vmap_call"}
 _CONTEXT = ("compute_type", "threefry_partitionable", "xla_metadata")
+_known_primitives: set[Primitive] = set()
 
 
 class _Opaque(Exception):
@@ -24,7 +26,7 @@ class _Opaque(Exception):
 
 
 def trace_hash(jaxpr: Any) -> str | None:
-    """The hash of a closed jaxpr; None if it calls back into Python or has any other side effect."""
+    """The hash of a closed jaxpr; None if it has a side effect, or calls code that is not in it."""
     if jaxpr.effects:
         return None
     try:
@@ -69,6 +71,8 @@ class _Describer:
         lines: list[Any] = [[self.value(constant) for constant in getattr(closed, "consts", ())]]
         lines += [defined(jaxpr.constvars), defined(jaxpr.invars)]
         for step in jaxpr.eqns:
+            if not _is_known(step.primitive):
+                raise _Opaque
             context = [self.value(getattr(step.ctx, name, None)) for name in _CONTEXT]
             lines += [step.primitive.name, self._settings(step), context, used(step.invars)]
             lines.append(defined(step.outvars))
@@ -114,6 +118,17 @@ class _Describer:
         if " at 0x" in text or owner.__module__.partition(".")[0] not in ("jax", "jaxlib", "numpy"):
             raise _Opaque
         return text
+
+
+def _is_known(primitive: Primitive) -> bool:
+    """Whether its name says what it computes: so for JAX's and ours, and not for one that anybody else lowers."""
+    if primitive not in _known_primitives:
+        for name, module in list(sys.modules.items()):
+            if name.startswith(("jax._src.", "jax.experimental.", "jaxmoea.")):
+                _known_primitives.update(
+                    v for v in list(vars(module).values()) if Primitive in type(v).__mro__
+                )
+    return primitive in _known_primitives and primitive.name != "ffi_call"
 
 
 def _type(aval: Any) -> str:

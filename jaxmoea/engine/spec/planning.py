@@ -2,11 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
-from pathlib import Path
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import jax
+from jax._src.xla_bridge import backends_are_initialized
 
 from jaxmoea._checks import whole_number
 from jaxmoea.engine.compile.compiler import default_devices
@@ -18,6 +21,8 @@ from jaxmoea.engine.spec.request import Request
 _CPU_BLOCK_BYTES = 2**21
 _CPU_WIDEST_BLOCK = 8
 _ACCELERATOR_BLOCK_BYTES = 2**31
+_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+_starting = threading.Lock()
 
 
 class Placement(NamedTuple):
@@ -33,10 +38,12 @@ def place(
     request: Request, batch_size: int | None = None, devices: Any = None, width: int | None = None
 ) -> Placement:
     """The fastest placement with at most `batch_size` runs in flight. Raises ValueError if it cannot fit."""
+    if request.in_python:
+        _start_jax_sparingly()
     devices = _checked_devices(devices)
     on_cpu = devices[0].platform == "cpu"
     most = request.n_runs if batch_size is None else whole_number("batch_size", batch_size)
-    workers = 1 if request.in_python else min(max(len(devices), _cores() if on_cpu else 1), most)
+    workers = 1 if request.in_python or most == 1 else min(max(len(devices), _cores() if on_cpu else 1), most)
     is_fixed, width = width is not None, 1 if request.asynchronous else width
     if width is None:
         widest = _CPU_BLOCK_BYTES if on_cpu else _ACCELERATOR_BLOCK_BYTES
@@ -131,15 +138,50 @@ def _checked_devices(devices: Any) -> tuple[Any, ...]:
     return chosen
 
 
+def _start_jax_sparingly() -> None:
+    """JAX claims three quarters of a GPU's memory when it starts, which a Python model's simulator may need."""
+    with _starting:
+        if not backends_are_initialized() and _PREALLOCATE not in os.environ:
+            os.environ[_PREALLOCATE] = "false"
+            try:
+                jax.devices()
+            finally:
+                del os.environ[_PREALLOCATE]
+
+
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    import loky
+
+    return int(loky.cpu_count())
 
 
 def _host_memory() -> int:
-    """The machine's memory or the container's limit, whichever is smaller and can be read."""
-    limits = [2**60]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    """The least of the machine's memory, the limits of a container or job, and what `ulimit` leaves."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total, *_cgroup_limits()]
+    if sys.platform == "linux":  # others do not enforce these
+        import resource
+
+        used = psutil.Process().memory_info()
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(max(limit - taken, 0))
     return min(limits)
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """Those of this process's control groups and of every group above them, in either version."""
+    memberships = ["0::/", "0:memory:/"]
+    with contextlib.suppress(OSError):
+        memberships += Path("/proc/self/cgroup").read_text(errors="replace").splitlines()
+    for _, controllers, path in (line.split(":", 2) for line in memberships):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        group, name = (
+            PurePosixPath(path.lstrip("/")),
+            "memory.limit_in_bytes" if controllers else "memory.max",
+        )
+        for folder in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                yield int(Path("/sys/fs/cgroup", controllers, folder, name).read_text())
