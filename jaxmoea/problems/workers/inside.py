@@ -75,7 +75,12 @@ def _when_jax_is_imported(settings: Mapping[str, Any]) -> None:
         spec: Any = importlib.util.find_spec(name)
         sys.meta_path.insert(0, finder)  # this may be only a look at whether JAX is installed
         run = spec.loader.exec_module
-        spec.loader.exec_module = lambda module: (run(module), apply(module))
+
+        def run_and_apply(module: Any) -> None:
+            run(module)
+            apply(module)
+
+        spec.loader.exec_module = run_and_apply
         return spec
 
     finder: Any = types.SimpleNamespace(find_spec=find_spec)

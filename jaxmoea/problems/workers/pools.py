@@ -56,7 +56,7 @@ class Pool:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         # What `with jax.enable_x64():` and its like set holds for one thread only.
-        self.function = functools.partial(inside.call_with, jax.config.values, function)
+        self.function: Callable[..., Any] = functools.partial(inside.call_with, jax.config.values, function)
 
     def submit(self, x: np.ndarray) -> Call:
         """Start a call."""
