@@ -14,6 +14,7 @@ from jaxmoea import study as studies
 from jaxmoea._checks import counted
 from jaxmoea._origin import where_in_users_code
 from jaxmoea.algorithms import list_algorithms
+from jaxmoea.cli import options
 from jaxmoea.cli.pick import pick
 from jaxmoea.cli.run import run
 from jaxmoea.cli.score import score
@@ -66,8 +67,15 @@ def main() -> None:
 @click.option("--report/--no-report", default=True, help="Whether to draw the plots and write report.html.")
 @click.option("--check", is_flag=True, help="Only check the file, and say what is left to compute.")
 @click.option("--progress/--no-progress", default=None, help="By default, shown only in a terminal.")
+@options.ENCODING
 def study(
-    file: Path, out: Path, scheduler: str | None, report: bool, check: bool, progress: bool | None
+    file: Path,
+    out: Path,
+    scheduler: str | None,
+    report: bool,
+    check: bool,
+    progress: bool | None,
+    encoding: str | None,
 ) -> None:
     """Compare algorithms on problems over many seeds.
 
@@ -75,14 +83,14 @@ def study(
     and 2 if the file is wrong.
     """
     if check:
-        plan, store = read_plan(file), Store(out)
+        plan, store = read_plan(file, encoding), Store(out)
         match_stored_runs(plan, store, only_look=True)
         left = [(cell, len(store.missing(cell, plan.seeds))) for cell in plan.cells if isinstance(cell, Cell)]
         runs, evals = sum(count for _, count in left), sum(cell.max_evals * count for cell, count in left)
         click.echo(f"{file} is sound: {counted(len(plan.cells), 'cell')}.")
         click.echo(f"Left to compute: {counted(runs, 'run')}, {counted(evals, 'evaluation')}.")
         return
-    outcome = studies.run(file, out, client=scheduler, report=report, progress=progress)
+    outcome = studies.run(file, out, client=scheduler, report=report, progress=progress, encoding=encoding)
     click.echo(f"{outcome}\n")
     for message in outcome.warnings:
         click.echo(f"Warning: {message}", err=True)

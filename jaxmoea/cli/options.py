@@ -6,9 +6,14 @@ from typing import Any
 
 import click
 
+from jaxmoea.tables.toml import parse_toml
+
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 DECIMAL = click.option(
     "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."
+)
+ENCODING = click.option(
+    "--encoding", metavar="NAME", help="The text's encoding, such as cp1251, if it is not Unicode."
 )
 SHEET = click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several hold a table.")
 KEEP_INFEASIBLE = click.option(
@@ -24,9 +29,11 @@ def assignments(_context: click.Context, _option: click.Parameter, texts: tuple[
         if not (name and equals and value):
             raise click.BadParameter(f"expected NAME=VALUE, got {text!r}.")
         try:
-            values[name] = tomllib.loads(f"value = {value}")["value"]
+            values[name] = parse_toml(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
             values[name] = {"True": True, "False": False, "None": None}.get(value, value)
+        except ValueError as error:
+            raise click.BadParameter(f"{name}: {error}") from None
     return values
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,11 @@ from jaxmoea.cli import options
 from jaxmoea.plot.explorer import explore
 from jaxmoea.results import choice
 from jaxmoea.study.compute.store import write_text
-from jaxmoea.study.present.table import csv_text
-from jaxmoea.tables import designs, screening
-from jaxmoea.tables.columns import objectives_beside
+from jaxmoea.tables import cells, designs, screening
 from jaxmoea.tables.conditions import Condition, conditions_in
 from jaxmoea.tables.finder import RawTable
+from jaxmoea.tables.own import own_table
+from jaxmoea.tables.writing import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,7 @@ class _KeepingOrder(click.Command):
 @click.option("--out", metavar="FILE", type=Path, help="Write the front's rows as CSV.")
 @options.DECIMAL
 @options.SHEET
+@options.ENCODING
 @options.KEEP_INFEASIBLE
 def pick(
     file: Path,
@@ -77,7 +79,9 @@ def pick(
     typed = {"minimised": iter(minimised), "maximised": iter(maximised)}
     order = click.get_current_context().meta["directions"]
     wanted = [(next(typed[option]), option == "maximised") for option in order]
-    if not (wanted := wanted or list(objectives_beside(file).items())):
+    if not wanted and (own := own_table(file)):
+        wanted = list(own.objectives.items())
+    if not wanted:
         raise click.UsageError("Name the objectives, as in: --min mass --max life")
     if knee and weights:
         raise click.UsageError("A knee takes no weights. Leave out --knee or --weights.")
@@ -113,10 +117,7 @@ def pick(
     click.echo(f"{counted(total, 'row')}{met}. The Pareto front has {len(front):,}:\n")
     click.echo(_listing(front, list(objectives), f, chosen))
     click.echo(f"\nThe {'knee' if knee else 'weighted choice' if weights else 'balanced choice'} (*):")
-    width = max(len(_shown(name)) for name in row)
-    click.echo(
-        "\n".join(f"  {_shown(name):<{width}}  {_shown(value)}".rstrip() for name, value in row.items())
-    )
+    click.echo(textwrap.indent(_aligned([[_shown(name), _shown(row[name])] for name in row], "left"), "  "))
 
 
 def _candidates(
@@ -125,16 +126,18 @@ def _candidates(
     conditions: list[Condition],
     decimal: str | None,
     sheet: str | None,
+    encoding: str | None,
     keep_infeasible: bool,
 ) -> tuple["pd.DataFrame", dict[str, bool], int]:
     """The rows to choose among, whether each objective is maximised, and how many rows there were."""
-    table = designs.read_designs(file, [name for name, _ in wanted], sheet)
-    total, names = len(table.rows), table.names or []
+    words = [word for condition in conditions for word in (condition.name, condition.limit)]
+    table = designs.read_designs(file, [name for name, _ in wanted], sheet, encoding=encoding, words=words)
+    total, names = len(table.rows), list(map(cells.exact, table.names or []))
     if not total:
         raise ValueError("there is a header, but no rows below it.")
-    objectives = _objective_columns(table, wanted)
-    tested = [table.index(condition.name) for condition in conditions]
     try:
+        objectives = _objective_columns(table, wanted)
+        tested = [table.index(condition.name) for condition in conditions]
         screening.leave_out_failed(table, list(objectives))
         if not keep_infeasible:
             screening.leave_out_infeasible(table, [*objectives, *tested], decimal)
@@ -220,9 +223,13 @@ def _listing(front: "pd.DataFrame", objectives: list[str], f: np.ndarray, chosen
     lines += [
         ["*" * (row == chosen), *(_shown(_plain(front[name].iloc[row])) for name in names)] for row in shown
     ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    listing = ["  ".join(map(str.rjust, line, widths)) for line in lines]
     more = [f"and {len(f) - len(shown):,} more between these; --out and --html give all."] * (
         len(shown) < len(f)
     )
-    return "\n".join([*listing, *more])
+    return "\n".join([_aligned(lines, "right"), *more])
+
+
+def _aligned(lines: list[list[str]], side: str) -> str:
+    from tabulate import tabulate
+
+    return tabulate(lines, tablefmt="plain", stralign=side, disable_numparse=True)

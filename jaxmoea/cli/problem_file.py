@@ -1,6 +1,5 @@
 """The TOML file of `jaxmoea solve`. docs/own-problems.md describes it."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from jaxmoea.schema.outputs import named
 from jaxmoea.schema.variables import from_table
 from jaxmoea.study.describe.checks import at, known_keys, one_line, true_or_false
 from jaxmoea.study.describe.user_code import UserCode
-from jaxmoea.tables.contents import decode
+from jaxmoea.tables.toml import read_toml
 
 _TABLES = ("variables", "objectives", "constraints")
 _MODEL = ("command", "model", "jit", "workers", "timeout", "retries", "noisy", "tolerance", "name", "version")
@@ -36,7 +35,7 @@ class ProblemFile(NamedTuple):
 def read_problem(path: Path) -> ProblemFile:
     """Check the whole file, without calling its model."""
     with at(str(path)):
-        given = tomllib.loads(decode(path.read_bytes()))
+        given = read_toml(path)
         known_keys(given, (*_TABLES, *_MODEL, *_SEARCH))
         _refuse_misplaced_keys(given)
         if ("command" in given) == ("model" in given):

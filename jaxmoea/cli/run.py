@@ -18,10 +18,10 @@ from jaxmoea.study.describe.plan import Indicator
 from jaxmoea.study.describe.problem_entries import make_case
 from jaxmoea.study.describe.user_code import UserCode
 from jaxmoea.study.present.figures import front_figure
-from jaxmoea.study.present.table import csv_text
 from jaxmoea.study.running import make_writable_folder
 from jaxmoea.study.score import statistics
 from jaxmoea.study.score.scorer import References
+from jaxmoea.tables.writing import csv_text
 
 _COUNT = click.IntRange(min=1)
 

@@ -12,6 +12,8 @@ import numpy as np
 from jaxmoea._checks import counted, whole_number
 from jaxmoea.cli import options
 from jaxmoea.problems import Problem
+from jaxmoea.study.describe.checks import at
+from jaxmoea.study.describe.entries import chosen_names, points_in
 from jaxmoea.study.describe.plan import KINDS, Case, Indicator
 from jaxmoea.study.describe.problem_entries import make_case
 from jaxmoea.study.describe.user_code import UserCode
@@ -19,7 +21,7 @@ from jaxmoea.study.score.scorer import References
 from jaxmoea.tables.fronts import Reading, read_file
 from jaxmoea.tables.runs import Runs
 
-_TARGETS = ("ref", "front", "ideal", "nadir")
+_TARGETS = ("ref", "ideal", "nadir")
 
 
 @click.command()
@@ -46,9 +48,16 @@ _TARGETS = ("ref", "front", "ideal", "nadir")
 )
 @options.KEEP_INFEASIBLE
 @options.SHEET
+@options.ENCODING
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def score(
-    file: Path, problem: str | None, maximize: list[Any] | None, share: bool, as_json: bool, **given: Any
+    file: Path,
+    problem: str | None,
+    front: Path | None,
+    maximize: list[Any] | None,
+    share: bool,
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Score the front, or the runs, that any program saved in a file.
 
@@ -56,6 +65,13 @@ def score(
     """
     targets = {name: value for name in _TARGETS if (value := given.pop(name)) is not None}
     found, case = _read(file, Reading(**given), problem, maximize, targets)
+    if front:
+        with at("--front"):
+            points, notes = points_in(
+                front, case.problem.n_obj, Reading(encoding=given["encoding"]), found.names
+            )
+        case = dataclasses.replace(case, targets=dataclasses.replace(case.targets, front=points))
+        found = dataclasses.replace(found, notes=(*found.notes, *notes))
     references = References(case, found.fronts, "the file's own front")
     names = [name for name, kind in KINDS.items() if kind.needs in ("ref", None) or case.knows(kind.needs)]
     normalize = case.targets.ideal is not None
@@ -84,9 +100,10 @@ def _read(
         case = _case(n_obj, problem, numbers, targets)
     except ValueError as error:
         raise ValueError(f"{error} ({file} was read as {n_obj} objectives; see --columns.)") from None
-    if case.problem.maximize != (found.maximize or (False,) * n_obj):
-        # Whether rows are one front or several runs depends on which dominate which.
-        found = read_file(file, reading, n_obj, case.problem.maximize)
+    expected = chosen_names(case.problem.domain.objective_names)
+    # Whether rows are one front or several runs depends on which dominate which.
+    if expected or case.problem.maximize != (found.maximize or (False,) * n_obj):
+        found = read_file(file, reading, n_obj, case.problem.maximize, expected)
     return dataclasses.replace(found, maximize=case.problem.maximize), case
 
 
@@ -110,11 +127,10 @@ def _as_text(found: Runs, scores: dict[str, np.ndarray], methods: dict[str, str]
     known = f" ({listed})" if found.names or any(found.maximize or ()) else ""
     lines = [f"Points: {sum(map(len, found.fronts)):,}. Objectives: {n_obj}{known}.", *found.notes]
     if several:
-        lines.append(f"\n{'run':<9}{'points':<9}" + "".join(f"{name:<13}" for name in scores))
-        lines += [
-            f"{run + 1:<9}{len(front):<9}" + "".join(f"{values[run]:<13.7g}" for values in scores.values())
-            for run, front in enumerate(found.fronts)
-        ]
+        from tabulate import tabulate
+
+        runs = {"run": range(1, len(found.fronts) + 1), "points": [*map(len, found.fronts)], **scores}
+        lines += ["", tabulate(runs, "keys", "plain", floatfmt=".7g", numalign="left")]
         lines.append(f"\nMeans of {counted(len(found.fronts), 'run')}:")
     lines += [f"{name:<9}{values.mean():<13.7g}{methods[name]}" for name, values in scores.items()]
     return "\n".join(map(str.rstrip, lines))

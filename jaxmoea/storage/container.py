@@ -7,8 +7,10 @@ saved often may have the records of `journal` after the zip.
 import contextlib
 import io
 import json
+import lzma
 import os
 import re
+import struct
 import tokenize
 import uuid
 import zipfile
@@ -24,16 +26,21 @@ from jaxmoea.storage import journal
 _END, _END_SIZE = b"PK\x05\x06", 22  # the last part of a zip
 _HEADER = "header.json"
 _FORMAT = "jaxmoea"
+_MOST_PACKED = 1032  # deflate's best ratio. We do not compress, but a user's zip tool may have.
 # What zipfile, json and numpy raise for bytes that they cannot make sense of.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    lzma.LZMAError,
+    struct.error,
     tokenize.TokenError,
     EOFError,
-    KeyError,
+    LookupError,
     OSError,
+    OverflowError,
     RuntimeError,
     SyntaxError,
+    TypeError,
     ValueError,
 )
 
@@ -119,10 +126,15 @@ def read_contents(path: str | os.PathLike[str], kind: str, newest_version: int) 
         with _refusing_damage(path, kind):
             zipped, zip_size, records = _split(file)
             archive = zipfile.ZipFile(zipped)
+            if sum(member.file_size for member in archive.infolist()) > _MOST_PACKED * zip_size:
+                raise ValueError("it claims to hold more than its size allows")
             header = json.loads(archive.read(_HEADER))
         _check_header(header, path, kind, newest_version)
         with _refusing_damage(path, kind):
-            meta, arrays = header["meta"], {name: _read_member(archive, name) for name in header["arrays"]}
+            meta, names = header["meta"], dict.fromkeys(header["arrays"])
+            if not isinstance(meta, dict):
+                raise ValueError("its header has no table of settings")
+            arrays = {name: _read_member(archive, name) for name in names}
             return Contents(meta, arrays, header["version"], zip_size, journal.replay(records, meta, arrays))
 
 
@@ -141,11 +153,17 @@ def _split(file: IO[bytes]) -> tuple[IO[bytes], int, bytes]:
 
 
 def _read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    with archive.open(f"{name}.npy") as member:
-        array = np.lib.format.read_array(member, allow_pickle=False)
-        if member.read(1):  # the checksum is compared only at the member's end
-            raise ValueError(f"{name!r} is longer than its shape says")
-        return array
+    with archive.open(entry := archive.getinfo(name + ".npy")) as member:
+        # NumPy allocates all that the shape asks for before it reads any of it.
+        is_first_version = np.lib.format.read_magic(member) == (1, 0)
+        read_header = (
+            np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(member)
+        if journal.entries_in(shape) * max(dtype.itemsize, 1) != entry.file_size - member.tell():
+            raise ValueError(f"{name!r} is not as long as its shape says")
+        member.seek(0)
+        return np.lib.format.read_array(member, allow_pickle=False)
 
 
 def _check_header(header: Any, path: object, kind: str, newest_version: int) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 
 MARK = b"\x00\xffjaxmoea record"
 _SIZES = struct.Struct("<QI")
+_MOST_AXES = 64  # NumPy's
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -41,7 +42,9 @@ def replay(journal: bytes, meta: dict[str, Any], arrays: dict[str, np.ndarray]) 
         changes, replaced, extended = json.loads(body[:offset])
         meta.update(changes)
         for number, (name, dtype, shape) in enumerate(replaced + extended):
-            array = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
+            if not (isinstance(name, str) and isinstance(dtype, str)):
+                raise ValueError("a record of its journal does not name an array and its type")
+            array = np.frombuffer(body, dtype, entries_in(shape), offset).reshape(shape)
             offset += array.nbytes
             if number < len(replaced):
                 arrays[name] = array
@@ -51,6 +54,13 @@ def replay(journal: bytes, meta: dict[str, Any], arrays: dict[str, np.ndarray]) 
         raise ValueError("a record in the middle of its journal does not match its checksum")
     arrays.update({name: np.concatenate(parts) for name, parts in additions.items()})
     return start == len(journal)
+
+
+def entries_in(shape: Any) -> int:
+    """The size of an array whose `shape` comes from a file."""
+    if len(shape) > _MOST_AXES or not all(type(length) is int and length >= 0 for length in shape):
+        raise ValueError("an array has no valid shape")
+    return math.prod(shape)
 
 
 def _body(journal: bytes, start: int) -> bytes | None:

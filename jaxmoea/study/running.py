@@ -19,6 +19,7 @@ def run(
     client: Any = None,
     report: bool = True,
     progress: bool | None = None,
+    encoding: str | None = None,
 ) -> Outcome:
     """Run a study, and write `runs.csv`, `tables/`, `plots/` and `report.html` to a folder.
 
@@ -32,8 +33,9 @@ def run(
         client: A Dask `Client`, or the address of a scheduler, to run the cells on.
         report: Whether to draw the plots and write the report, which takes a few seconds per problem.
         progress: Whether to show progress; by default, only in a terminal or a notebook.
+        encoding: That of the TOML file, such as `"cp1251"`, if it is not Unicode.
     """
-    plan, folder = read_plan(study), Path(out)
+    plan, folder = read_plan(study, encoding), Path(out)
     with connected(client) as connection:
         make_writable_folder(folder)
         outcome = carry_out(plan, folder, connection, progress)

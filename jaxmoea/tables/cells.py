@@ -19,6 +19,22 @@ NUMBER = {
     ",": re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([.' ]\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}"),
 }
 _NOT_A_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|<?n/?a>?|null|none|#.*|[-?\u2014]?", re.IGNORECASE)
+# Text that a spreadsheet would run. Our CSV files have an apostrophe before it, and one more if it had any.
+FORMULA = re.compile(r"'*+\s*+[-=+@]")
+TOTALS = (
+    "total",
+    "totals",
+    "totale",
+    "totaal",
+    "sum",
+    "summe",
+    "gesamt",
+    "somme",
+    "suma",
+    "итого",
+    "合计",
+    "合計",
+)
 _SAY_WHICH = 'Say which with the decimal option (--decimal "," or --decimal ".").'
 
 # A cell's text, after the number of its line.
@@ -36,6 +52,33 @@ class Stored(str):
         return cell
 
 
+class Quoted(str):
+    """A cell that was in quotes or had an apostrophe before it, trimmed like any other.
+
+    Attributes:
+        exact: Its text as it was written.
+        is_text: Whether only its being text, and no separator within it, can have called for that.
+    """
+
+    exact: str
+    is_text: bool
+
+    def __new__(cls, exact: str, is_text: bool = False) -> Self:
+        cell = super().__new__(cls, unicodedata.normalize("NFC", exact.strip()))
+        cell.exact, cell.is_text = exact, is_text
+        return cell
+
+
+def exact(text: str) -> str:
+    """A cell's text, with any spaces that quotes have kept around it."""
+    return text.exact if isinstance(text, Quoted) else str(text)
+
+
+def is_guarded(text: str) -> bool:
+    """Whether an apostrophe keeps a spreadsheet from running this text."""
+    return text.startswith("'") and bool(FORMULA.match(text))
+
+
 def plain(text: str) -> str:
     """`text` with typographic signs, hard spaces and full-width characters made ordinary."""
     if text.isascii() and "\x1a" not in text:
@@ -45,7 +88,7 @@ def plain(text: str) -> str:
 
 def key(name: str) -> str:
     """What is left of a name without its case and its odd spacing."""
-    # jaxmoea's CSV files have an apostrophe before text that looks like a formula.
+    # A DataFrame that was read from one of our CSV files still has the apostrophe of `FORMULA`.
     return re.sub(r"^'(?=[-=+@])", "", " ".join(plain(name).casefold().split()))
 
 
@@ -56,6 +99,11 @@ def is_number(text: str) -> bool:
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, NaN, infinite or a spreadsheet's error."""
     return bool(_NOT_A_VALUE.fullmatch(plain(text)))
+
+
+def is_value(text: str) -> bool:
+    """Whether a bare cell is read as something other than text."""
+    return is_number(text) or is_missing(text) or key(text) in ("true", "false")
 
 
 def decimal_mark(columns: Sequence[Sequence[Cell]], others: Iterable[str], semicolons: bool) -> str:

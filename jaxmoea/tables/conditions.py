@@ -20,7 +20,7 @@ _COMPARISONS = {
     ">": operator.gt,
     "=": operator.eq,
 }
-_SIGN = re.compile(rf"\s*({'|'.join(_COMPARISONS)})\s*")
+_SIGN = re.compile(f"({'|'.join(_COMPARISONS)})")
 _MIRRORED = str.maketrans("<>", "><")
 
 
@@ -37,11 +37,18 @@ class Condition(NamedTuple):
         limit = cells.plain(self.limit).removesuffix("%").strip()
         texts = table.texts(index)
         is_equality = _COMPARISONS[self.sign] in (operator.eq, operator.ne)
-        is_words = not all(cells.is_number(text) or cells.is_missing(text) for text in texts)
+        is_words = (
+            any(isinstance(label, str) for label in table.labels.get(index, {}).values())
+            or table.is_text(index)
+            or not all(cells.is_number(text) or cells.is_missing(text) for text in texts)
+        )
         if is_equality and (not cells.is_number(limit) or (is_words and limit == self.limit)):
             if cells.key(self.limit) not in (keys := [cells.key(text) for text in texts]):
                 raise ValueError(unknown_name(f"{self.name!r} value", self.limit, set(filter(None, texts))))
-            met, found = np.array([_COMPARISONS[self.sign](key, cells.key(self.limit)) for key in keys]), ""
+            # Labels may differ only in their case, as "m" and "M" do.
+            is_exact = index in table.labels and self.limit in texts
+            keys, sought = (texts, self.limit) if is_exact else (keys, cells.key(self.limit))
+            met, found = np.array([_COMPARISONS[self.sign](key, sought) for key in keys]), ""
         else:
             values, unit = amounts(table, [index], decimal)[index]
             met = _COMPARISONS[self.sign](values, self._number(limit, unit)) & ~np.isnan(values)
@@ -61,7 +68,10 @@ class Condition(NamedTuple):
             raise ValueError(
                 f"in {' '.join(self)!r}, the comma may mark decimals or thousands. Write 1234 or 1.234."
             )
-        value = cells.number(text, marks[0], 0)
+        try:
+            value = cells.number(text, marks[0], 0)
+        except ValueError:
+            raise ValueError(f"in {' '.join(self)!r}, the limit is too large.") from None
         if percent != (unit == "%") and value != 0:
             advice = (
                 "holds no percentages. Leave out the %"
@@ -75,7 +85,7 @@ class Condition(NamedTuple):
 def conditions_in(text: str) -> list[Condition]:
     """The conditions in `a <= 1`, `0 < a <= 1`, or several of these joined by `and`."""
     text = text.replace("\u2264", "<=").replace("\u2265", ">=")
-    clauses = re.split(r"\s+(?:and|&&?)\s+", text, flags=re.IGNORECASE)
+    clauses = re.split(r"\s(?:and|&&?)\s", text, flags=re.IGNORECASE)
     found = []
     for clause in clauses if all(map(_SIGN.search, clauses)) else [text]:
         parts = [part.strip().strip("`'\"") for part in _SIGN.split(clause)]

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmoea._checks import unknown_name
-from jaxmoea.tables import cells
+from jaxmoea.tables import cells, grids
 from jaxmoea.tables.contents import unpacked
 from jaxmoea.tables.finder import RawTable, likely_headers, table_with_header
+from jaxmoea.tables.own import own_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,11 +28,18 @@ _AMOUNT = re.compile(
 
 
 def read_designs(
-    path: Path, names: Sequence[str], sheet: str | None, to_come: Sequence[str] = ()
+    path: Path,
+    names: Sequence[str],
+    sheet: str | None,
+    to_come: Sequence[str] = (),
+    *,
+    encoding: str | None = None,
+    words: Sequence[str] = (),
 ) -> RawTable:
     """The table whose header has these names, without its totals. One name may list several, with commas.
 
-    The columns `to_come` may have yet to be filled in.
+    The columns `to_come` may have yet to be filled in. Without an `encoding`, a file that is not Unicode is
+    read in the code page that spells most of the names, and of the other `words` that it should hold.
     """
 
     def lacking(header: list[str]) -> list[str]:
@@ -46,13 +54,19 @@ def read_designs(
         )
         return near / 2 - len(lacking(header)), len(header)
 
-    data = unpacked(path)
-    table = table_with_header(data, lambda header: not lacking(header), sheet, to_come)
-    if table is None:
-        header = max(likely_headers(data, sheet), key=likeness, default=[])
-        if not header or not lacking(header):
-            raise ValueError("found no table with a row of column names. Add one above the numbers.")
-        raise ValueError(unknown_name("column", lacking(header)[0].strip(), header))
+    document = grids.document(unpacked(path), sheet, encoding, [*names, *to_come, *words])
+    try:
+        table = table_with_header(document, lambda header: not lacking(header), to_come)
+        if table is None:
+            header = max(likely_headers(document), key=likeness, default=[])
+            if not header or not lacking(header):
+                raise ValueError("found no table with a row of column names. Add one above the numbers.")
+            raise ValueError(unknown_name("column", lacking(header)[0].strip(), header))
+    except ValueError as error:
+        raise ValueError(" ".join([str(error), *document.notes])) from None
+    table.notes[:0] = document.notes
+    if own := own_table(path):
+        own.mark(table)
     table.leave_out_totals()
     return table
 
@@ -82,14 +96,23 @@ def as_dataframe(table: RawTable, known: dict[int, np.ndarray], decimal: str | N
     import pandas as pd
 
     columns: dict[str, Any] = {}
-    names = table.names or []
+    names = list(map(cells.exact, table.names or []))
+    taken, latest = set(names), dict[str, str]()
     for index, name in enumerate(names):
         if name or any(table.texts(index)):
-            unique = name or f"column {index + 1}"
-            while unique in columns or (unique != name and unique in names):
+            unique = latest.get(name) or name or f"column {index + 1}"
+            while unique in columns or (unique != name and unique in taken):
                 unique += "_"
+            latest[name] = name and unique
             columns[unique] = typed(table, index, known.get(index), decimal)
     return pd.DataFrame(columns)
+
+
+def is_amount(text: str) -> bool:
+    """Whether a cell is a number with or without a unit, as "3 kg" and "5 m2" are, and "1then2" is not."""
+    found = _AMOUNT.fullmatch(cells.plain(text))
+    unit = re.sub(r"(?<![^\W\d]{3})\^?-?[123]\b", "", found["unit"] or "") if found else ""
+    return bool(found) and not re.search(r"\d", unit)
 
 
 def _parted(table: RawTable, index: int) -> tuple[list[cells.Cell], str]:
@@ -124,7 +147,11 @@ def typed(table: RawTable, index: int, numbers: np.ndarray | None, decimal: str 
     import pandas as pd
 
     texts = table.texts(index)
-    present = [text for text in texts if not cells.is_missing(text)]
+    if numbers is None and index in table.labels:
+        labels = table.labels[index]
+        return pd.Series([labels.get(text, text or None) for text in map(cells.exact, texts)], dtype=object)
+    is_text = numbers is None and table.is_text(index)
+    present = [] if is_text else [text for text in texts if not cells.is_missing(text)]
     if present and all(cells.key(text) in ("true", "false") for text in present):
         return pd.array([{"true": True, "false": False}.get(cells.key(text)) for text in texts], "boolean")
     is_code = re.compile(r"0\d+|\d{16,}|\d+[dD]\d+").fullmatch
@@ -134,6 +161,6 @@ def typed(table: RawTable, index: int, numbers: np.ndarray | None, decimal: str 
         except ValueError:  # no choice depends on this column, so what is ambiguous can stay as it was typed
             numbers = None
     if numbers is None:
-        return pd.array([str(text) if text else None for text in texts], "string")
+        return pd.array([cells.exact(text) or None for text in texts], "string")
     whole = np.isnan(numbers) | ((numbers == numbers.round()) & (abs(numbers) < 2**53))
     return pd.array(numbers, "Int64") if whole.all() else numbers

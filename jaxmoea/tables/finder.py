@@ -1,22 +1,19 @@
 """Finding the table in a file by its header, amid titles, units, comments and totals."""
 
+import functools
 import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from jaxmoea._checks import unknown_name
 from jaxmoea.tables import cells, grids
-from jaxmoea.tables.contents import decode, is_workbook
-from jaxmoea.tables.grids import Grid, Row
+from jaxmoea.tables.grids import Document, Grid, Row
 
-# Tried in turn on a file that is not Unicode, until its header has the names that are looked for.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp1253", "mac_roman")
 _LINES_ABOVE_HEADER = 200
-_TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|somme|suma|итого|合计|合計):?"
-)
+_TOTAL = re.compile(rf"((grand|sub)[ -]?)?({'|'.join(cells.TOTALS)}):?")
 _STATISTIC = re.compile(r"(average|avg|mean|median|mittelwert|moyenne|std\.?( ?dev\.?)?|stdev|count):?")
 _EXTREME = re.compile(r"(min|max)(imum)?:?")
 
@@ -29,6 +26,8 @@ class RawTable:
         names: The header, if there is one.
         gaps: By the line of a row, the comments or headings above it; empty text for blank lines alone.
         notes: Sentences for the user on how the file was read.
+        users_own: In a table of ours, the columns of the user's variables and outputs, whatever they are called.
+        labels: In a table of ours, the labels in each column of a choice, by their text.
     """
 
     names: list[str] | None
@@ -36,6 +35,8 @@ class RawTable:
     gaps: dict[int, str]
     separator: str
     notes: list[str] = field(default_factory=list)
+    users_own: set[int] = field(default_factory=set)
+    labels: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def column(self, index: int) -> list[cells.Cell]:
         return [(row.line, row.fields[index]) for row in self.rows]
@@ -49,13 +50,28 @@ class RawTable:
             index for index, name in enumerate(self.names or []) if re.fullmatch(pattern, cells.key(name))
         ]
 
+    def marking(self, pattern: str) -> list[int]:
+        """Those of `named` whose name may say what they are for: a run, a state, a constraint."""
+        return [index for index in self.named(pattern) if index not in self.users_own]
+
+    def is_text(self, index: int) -> bool:
+        """Whether a column has quotes around what would be a value, in a table that otherwise leaves them out."""
+        quoted = any(
+            isinstance(text, cells.Quoted) and text.is_text and text and cells.is_value(text)
+            for text in self.texts(index)
+        )
+        everything = (text for row in self.rows for text in row.fields)
+        return quoted and any(
+            not isinstance(text, cells.Quoted) and cells.is_number(text) for text in everything
+        )
+
     def has(self, name: str) -> bool:
         return bool(self.named(re.escape(cells.key(name))))
 
     def index(self, name: str) -> int:
         """The column of that name: as it is written, or else in another case or spacing."""
         names = self.names or []
-        found = [index for index, other in enumerate(names) if other == name]
+        found = [index for index, other in enumerate(names) if name in (other, cells.exact(other))]
         found = found or self.named(re.escape(cells.key(name)))
         if not found:
             raise ValueError(unknown_name("column", name, filter(None, names)))
@@ -93,49 +109,46 @@ class RawTable:
         if above and not any(says(row, _STATISTIC) or says(row, _EXTREME) for row in above):
             lines = [row.line for row in last[::-1]] if len(last) > 1 or any(map(is_summary, last)) else []
             self.leave_out(lines, "totals or statistics of the rows above.")
-        if len(self.rows) > 4 and _sums_the_others(self.rows):
+        if len(self.rows) > 4 and not self.users_own and _sums_the_others(self.rows):
             self.leave_out([self.rows[-1].line], "the sums of the rows above.")
 
 
 def table_with_header(
-    data: bytes, is_header: Callable[[list[str]], bool], sheet: str | None, to_come: Sequence[str] = ()
+    document: Document, is_header: Callable[[list[str]], bool], to_come: Sequence[str] = ()
 ) -> RawTable | None:
     """The table below the first row for which `is_header` holds; None if there is no such row.
 
     A row may end before the first of the columns `to_come`, which have yet to be filled in.
     """
-    if is_workbook(data):
+    if document.sheets:
         found = {
             grid.sheet: (grid, header)
-            for grid in grids.sheet_grids(data, sheet)
+            for grid in document.sheets
             if (header := _header(iter(grid.rows), is_header))
         }
         refuse_several_sheets(list(found))
         return _below(*next(iter(found.values())), to_come) if found else None
-    for text in dict.fromkeys(decode(data, code_page) for code_page in _CODE_PAGES):
-        lines = grids.lines_of(text)
-        headers = {
-            separator: header
-            for separator in grids.SEPARATORS
-            if (header := _header(grids.text_rows(lines, separator), is_header))
-        }
-        if headers:
-            # A title may name the columns too, but only a header is as wide as the rows below it.
-            separator = max(headers, key=lambda one: (one != " ", headers[one].width))
-            if separator == " " and not _fits_spaces(lines, headers[" "]):
-                return None
-            return _below(grids.text_grid(lines, separator), headers[separator], to_come)
-    return None
+    lines = document.lines
+    headers = {
+        separator: header
+        for separator in grids.SEPARATORS
+        if (header := _header(grids.text_rows(lines, separator), is_header))
+    }
+    if not headers:
+        return None
+    # A title may name the columns too, but only a header is as wide as the rows below it.
+    parting = max(headers, key=lambda one: (one != " ", headers[one].width))
+    header = headers[parting]
+    if parting == " " and header.fields[0] in ("#", "%"):
+        header = header._replace(fields=header.fields[1:], width=header.width - 1)
+    separator = _separator_below(lines, header, parting)
+    return _below(grids.text_grid(lines, separator), header, to_come) if separator else None
 
 
-def likely_headers(data: bytes, sheet: str | None) -> Iterator[list[str]]:
+def likely_headers(document: Document) -> Iterator[list[str]]:
     """The rows of words near the top of a file, by every separator, for a message about a misspelt name."""
-    if is_workbook(data):
-        tops = [grid.rows[:20] for grid in grids.sheet_grids(data, sheet)]
-    else:
-        lines = grids.lines_of(decode(data))[:20]
-        tops = [grids.text_grid(lines, separator).rows for separator in grids.SEPARATORS]
-    for row in itertools.chain(*tops):
+    tops = document.sheets or [grids.text_grid(document.lines[:20], one) for one in grids.SEPARATORS]
+    for row in (row for grid in tops for row in grid.rows[:20]):
         if row.fields and not any(map(cells.is_number, row.fields)):
             yield [name for name in row.fields if name]
 
@@ -185,16 +198,29 @@ def _header(rows: Iterator[Row], is_header: Callable[[list[str]], bool]) -> Row 
     return found
 
 
-def _fits_spaces(lines: list[str], header: Row) -> bool:
-    """Whether a line of words is the header of a table that spaces separate, and not a title."""
-    below = (row for row in grids.text_rows(lines[header.line :], " ") if row.fields and row.comment is None)
-    width = len(header.fields) - (header.fields[0] in ("#", "%"))
-    return any(len(row.fields) - width in (0, 1) for row in itertools.islice(below, 5))
+def _separator_below(lines: list[str], header: Row, parting: str) -> str | None:
+    """What separates the rows below a header whose names `parting` separates; None if that is a title."""
+
+    def below(separator: str) -> list[Row]:
+        rows = (row for row in grids.text_rows(lines[header.line :], separator) if row.comment is None)
+        return list(itertools.islice((row for row in rows if row.fields), 5))
+
+    def widths(separator: str) -> set[int]:
+        return {len(row.fields) for row in below(separator)}
+
+    width, found = len(header.fields), widths(parting)
+    # "1, 2" has a comma for its separator, not a decimal comma.
+    has_commas = any(text.endswith(",") for row in below(" ") for text in row.fields[:-1])
+    fits = found & {width, width + 1} and not (has_commas and header.comment is not None)
+    if fits if parting == " " else found != {1}:
+        return parting
+    # A comment is often written by other code than the rows, and a tab looks like spaces.
+    others = grids.SEPARATORS if header.comment is not None else " " * (parting == "\t")
+    fitting = [one for one in others if widths(one) == {width} and not (one == " " and has_commas)]
+    return fitting[0] if fitting else None if parting == " " else parting
 
 
 def _below(grid: Grid, header: Row, to_come: Sequence[str]) -> RawTable:
-    if grid.separator == " " and header.fields[0] in ("#", "%"):
-        header = header._replace(fields=header.fields[1:], width=header.width - 1)
     names, rows, gaps = header.fields, list[Row](), dict[int, str]()
     above = [row.comment or " ".join(row.fields) for row in grid.rows if row.line < header.line]
     gap: list[str] = above[-1:]
@@ -239,13 +265,16 @@ def _holds_units(row: Row) -> bool:
 def _rectangular(header: Row, rows: list[Row], gaps: dict[int, str], separator: str) -> RawTable:
     # A sheet's cells cannot slip into another column, so it may have remarks beside its table.
     width = max([len(header.fields), *(len(row.fields) for row in rows)])
-    numeric = [
-        any(cells.is_number(row.fields[at]) for row in rows if at < len(row.fields)) for at in range(width)
-    ]
+    grids.refuse_too_many_cells(width * len(rows))
+
+    @functools.cache
+    def has_numbers_from(start: int) -> bool:
+        return any(cells.is_number(text) for row in rows for text in row.fields[start:])
+
     for row in rows if separator else ():
         if len(row.fields) > header.width:
             raise too_wide_for_header(row, header)
-        if any(numeric[row.width :]):
+        if row.width < width and has_numbers_from(row.width):
             raise wrong_width(row, len(header.fields))
     padded = [row._replace(fields=row.fields + [""] * (width - len(row.fields))) for row in (header, *rows)]
     return RawTable(padded[0].fields, padded[1:], gaps, separator)
@@ -257,7 +286,10 @@ def _sums_the_others(rows: list[Row]) -> bool:
     for *column, last in zip(*(row.fields for row in rows), strict=True):
         for mark, pattern in cells.NUMBER.items():
             if pattern.fullmatch(last) and all(map(pattern.fullmatch, column)):
-                total, *values = (cells.number(text, mark, rows[-1].line) for text in (last, *column))
+                try:
+                    total, *values = (cells.number(text, mark, rows[-1].line) for text in (last, *column))
+                except ValueError:  # a code such as 12e345
+                    break
                 if sum(value != 0 for value in values) > 3 and math.isclose(sum(values), total, rel_tol=1e-9):
                     sums += 1
                     break

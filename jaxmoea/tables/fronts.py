@@ -10,18 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from jaxmoea._checks import one_of, warn
-from jaxmoea.tables import cells, matlab, moea_framework, runs, screening
-from jaxmoea.tables.columns import (
-    column_number,
-    given_columns,
-    likely_columns,
-    names_objectives,
-    objectives_beside,
-)
-from jaxmoea.tables.contents import decode, is_workbook, unpacked
+from jaxmoea.tables import cells, grids, matlab, moea_framework, runs, screening
+from jaxmoea.tables.columns import check_order, column_number, given_columns, likely_columns, names_objectives
+from jaxmoea.tables.contents import unpacked
 from jaxmoea.tables.finder import RawTable, table_with_header
-from jaxmoea.tables.grids import lines_of
 from jaxmoea.tables.layouts import table_of_numbers
+from jaxmoea.tables.own import Own, own_table
 from jaxmoea.tables.runs import Runs
 
 _Flags = tuple[bool, ...] | None
@@ -37,6 +31,7 @@ class Reading:
     pool: bool | None = None
     keep_infeasible: bool = False
     sheet: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -57,6 +52,7 @@ def read_runs(
     pool: bool | None = None,
     keep_infeasible: bool = False,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> list[np.ndarray]:
     """The objective values of each run in a file, as float64 arrays `(points, n_obj)`.
 
@@ -73,8 +69,9 @@ def read_runs(
         pool: True takes all rows as one front. False starts a run at every gap, or value of a column `run`.
         keep_infeasible: Whether to keep rows that break a constraint.
         sheet: The name of a workbook's sheet.
+        encoding: That of a text, such as `"cp1251"`. Without it, one that is not Unicode gets a warning.
     """
-    found = read_file(Path(path), Reading(columns, decimal, header, pool, keep_infeasible, sheet))
+    found = read_file(Path(path), Reading(columns, decimal, header, pool, keep_infeasible, sheet, encoding))
     if found.notes:
         warn(f"{path}: {' '.join(found.notes)}")
     return found.fronts
@@ -86,17 +83,27 @@ def read_front(
     columns: Sequence[str | int] | None = None,
     decimal: str | None = None,
     header: bool | None = None,
+    encoding: str | None = None,
 ) -> np.ndarray:
     """The points of `read_runs` as one array `(points, n_obj)`, with a warning if that pools several runs."""
-    fronts = read_file(Path(path), Reading(columns, decimal, header)).fronts
+    found = read_file(Path(path), Reading(columns, decimal, header, encoding=encoding))
+    fronts, (points, notes) = found.fronts, found.pooled()
+    if notes:
+        warn(f"{path}: {' '.join(notes)}")
     if len(fronts) > 1:
         warn(
             f"{path} holds {len(fronts):,} runs, which read_front pools. jaxmoea.study.read_runs keeps them apart."
         )
-    return np.vstack(fronts)
+    return points
 
 
-def read_file(path: Path, reading: Reading, n_obj: int | None = None, maximize: _Flags = None) -> Runs:
+def read_file(
+    path: Path,
+    reading: Reading,
+    n_obj: int | None = None,
+    maximize: _Flags = None,
+    names: Sequence[str] | None = None,
+) -> Runs:
     """All that a file holds. Every refusal names it.
 
     Args:
@@ -104,25 +111,32 @@ def read_file(path: Path, reading: Reading, n_obj: int | None = None, maximize: 
         reading: The user's options.
         n_obj: How many objectives are expected, if that is known.
         maximize: Which objectives are maximised; None for what the file says.
+        names: The objectives that are expected, which the file may hold in another order.
     """
+    notes: tuple[str, ...] = ()
     try:
         data = unpacked(path)
         if matlab.is_mat_file(data):
             return _chosen(matlab.read(data, reading.pool, reading.keep_infeasible), reading.columns)
         if data.startswith(np.lib.format.MAGIC_PREFIX):
             return _chosen(_numpy_file(data, reading.pool), reading.columns)
-        if not is_workbook(data) and (header := moea_framework.header_of(lines := lines_of(decode(data)))):
-            found = moea_framework.read(lines, header, reading.pool, reading.keep_infeasible)
-            return _chosen(found, reading.columns, skipped=int(header["Variables"]))
-        return _from_table(data, reading, objectives_beside(path), n_obj, maximize)
+        own = own_table(path)
+        sought = [*(reading.columns or ()), *(names or ()), *(own.objectives if own else ())]
+        document = grids.document(data, reading.sheet, reading.encoding, map(str, sought))
+        notes = document.notes
+        if header := moea_framework.header_of(document.lines):
+            found = moea_framework.read(document.lines, header, reading.pool, reading.keep_infeasible)
+            found = _chosen(found, reading.columns, skipped=int(header["Variables"]))
+        else:
+            found = _from_table(*_table_and_columns(document, reading, own, n_obj, names), reading, maximize)
+        return dataclasses.replace(found, notes=(*notes, *found.notes))
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(" ".join([f"{path}: {error}", *notes])) from None
 
 
 def _from_table(
-    data: bytes, reading: Reading, ours: dict[str, bool], n_obj: int | None, maximize: _Flags
+    table: RawTable, chosen: list[int], own_signs: _Flags, reading: Reading, maximize: _Flags
 ) -> Runs:
-    table, chosen, own_signs = _table_and_columns(data, reading, ours, n_obj)
     scored = dataclasses.replace(table, notes=list(table.notes))
     screening.leave_out_failed(scored, chosen)
     values = _values(scored, chosen, reading.decimal)
@@ -142,32 +156,38 @@ def _from_table(
 
 
 def _table_and_columns(
-    data: bytes, reading: Reading, ours: dict[str, bool], n_obj: int | None
+    document: grids.Document,
+    reading: Reading,
+    own: Own | None,
+    n_obj: int | None,
+    names: Sequence[str] | None,
 ) -> tuple[RawTable, list[int], _Flags]:
     """The table, the columns of its objectives and, if jaxmoea wrote it, which of those are maximised."""
 
     def having(names: Sequence[str | int]) -> RawTable | None:
         keys = {cells.key(name) for name in names if isinstance(name, str)}
-        return (
-            table_with_header(data, lambda row: keys <= set(map(cells.key, row)), reading.sheet)
-            if keys
-            else None
-        )
+        return table_with_header(document, lambda row: keys <= set(map(cells.key, row))) if keys else None
 
-    table = having(list(ours))
-    if table and not table.named(runs.RUN) and names_objectives(list(ours)):
+    table = having(list(own.objectives)) if own else None
+    if own and table and not own.mark(table) and names_objectives(list(own.objectives)):
         table = None  # anybody's file may have f1 and f2
-    ours = ours if table else {}
-    table = table or having(reading.columns or []) or table_with_header(data, names_objectives, reading.sheet)
-    table = table or table_of_numbers(data, reading.header, reading.sheet)
+    ours = own.objectives if own and table else {}
+    table = table or having(reading.columns or []) or having(names or [])
+    table = (
+        table or table_with_header(document, names_objectives) or table_of_numbers(document, reading.header)
+    )
     if table.names:
         table.leave_out_totals()
     if not table.rows:
         if ours:  # a run that found nothing feasible
             return table, [table.index(name) for name in ours], tuple(ours.values())
         raise ValueError("found no row of two or more numbers below the header.")
-    columns = list(ours) if reading.columns is None else reading.columns
+    columns = reading.columns
+    if columns is None:
+        columns = names if names and all(map(table.has, names)) else list(ours)
     chosen = given_columns(table, columns) if len(columns) else likely_columns(table, n_obj)
+    if names and reading.columns is None:
+        check_order(table, chosen, names)
     maximised = {table.index(name) for name in ours if ours[name]}
     return table, chosen, tuple(index in maximised for index in chosen) if ours else None
 
@@ -189,7 +209,10 @@ def _values(table: RawTable, chosen: list[int], decimal: str | None) -> np.ndarr
 
 
 def _numpy_file(data: bytes, pool: bool | None) -> Runs:
-    array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    try:
+        array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # of parsing its header, or of allocating what that asks for
+        raise ValueError(f"this NumPy file is damaged, or holds no plain array ({error}).") from None
     if (
         array.ndim not in (2, 3)
         or array.dtype.kind not in "iuf"
@@ -199,13 +222,15 @@ def _numpy_file(data: bytes, pool: bool | None) -> Runs:
             f"expected finite numbers of shape (points, n_obj) or (runs, points, n_obj), got {array.shape}."
         )
     return Runs(
-        [array.reshape(-1, array.shape[-1]).astype(float)] if pool or array.ndim == 2 else list(array * 1.0)
+        [array.reshape(-1, array.shape[-1]).astype(float)]
+        if pool or array.ndim == 2
+        else list(array.astype(float))
     )
 
 
 def _chosen(found: Runs, columns: Sequence[str | int] | None, skipped: int = 0) -> Runs:
     """The `columns` of a file that has no names. Numbers may count the `skipped` variables before them."""
-    if columns is None:
+    if columns is None or not len(columns):
         return found
     numbers = [column for column in columns if not isinstance(column, str)]
     if len(numbers) < len(columns):

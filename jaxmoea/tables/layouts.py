@@ -1,34 +1,33 @@
 """Finding the table in a file by the layout of its numbers, where its header is unknown or absent."""
 
-import itertools
 import re
 from collections import Counter
 
 from jaxmoea.tables import grids
-from jaxmoea.tables.cells import is_missing, is_number, plain
-from jaxmoea.tables.contents import decode, is_workbook
+from jaxmoea.tables.cells import is_missing, is_number, key, plain
 from jaxmoea.tables.finder import RawTable, refuse_several_sheets, too_wide_for_header, wrong_width
-from jaxmoea.tables.grids import Grid, Row
+from jaxmoea.tables.grids import Document, Grid, Row
+from jaxmoea.tables.runs import RUN
 
 _HEADING = re.compile(r"\W*(run|seed|set|gen|generation|nfe)\W*\d+\W*", re.IGNORECASE)
+# As NumPy writes one too: 1.200e+01.
+_WHOLE = re.compile(r"[^.,]*|\d+[.,]0*(e\+?0+)?|.*e\+0*[1-9]\d*", re.IGNORECASE)
 
 _Layout = tuple[bool, ...]  # which cells of a row are numbers
 
 
-def table_of_numbers(data: bytes, header: bool | None, sheet: str | None) -> RawTable:
+def table_of_numbers(document: Document, header: bool | None) -> RawTable:
     """The rows that hold two or more numbers, with the names above them if there are any.
 
     Args:
-        data: The bytes of a text or a workbook.
+        document: A text or a workbook.
         header: Whether the first row of numbers holds column names.
-        sheet: The name of a workbook's sheet.
     """
-    if is_workbook(data):
-        sheets = grids.sheet_grids(data, sheet)
+    if sheets := document.sheets:
         with_numbers = [grid for grid in sheets if any(sum(_layout(row)) >= 2 for row in grid.rows)]
         refuse_several_sheets([grid.sheet for grid in with_numbers])
         return _table((with_numbers or sheets)[0], header)
-    lines = grids.lines_of(plain(decode(data)))
+    lines = list(map(plain, document.lines))
     return _table(grids.text_grid(lines, _separator(lines)), header)
 
 
@@ -69,15 +68,30 @@ def _table(grid: Grid, header: bool | None) -> RawTable:
     comments = [row.comment for row in grid.rows if row.line < data[0].line and row.comment]
     names = above[-1].fields if above else []
     if comments and not above:
-        names = next(grids.text_rows([grids.without_mark(comments[-1])], grid.separator)).fields
+        names = _names_in(grids.without_mark(comments[-1]), grid.separator, data)
     data = [row for row in data if row.fields != names or _layout(row) == layout]  # files joined end to end
     width = len(layout)
     has_words = any(len(row.fields) == len(names) and not is_number(row.fields[-1]) for row in data)
-    if above and len(names) >= width and (has_words or all(row.width == len(names) for row in data)):
+    # A sheet's rows have no width of their own.
+    is_full = not grid.separator or all(row.width == len(names) for row in data)
+    if above and len(names) >= width and (has_words or is_full):
+        grids.refuse_too_many_cells(len(names) * len(data))
         width = len(names)  # the last column holds remarks, which only some rows may have
         data = [row._replace(fields=row.fields + [""] * (width - len(row.fields))) for row in data]
     _check_widths(data, width, above[-1] if above else None)
     return RawTable(names if len(names) == width else None, data, _gaps(grid, data), grid.separator)
+
+
+def _names_in(comment: str, separator: str, data: list[Row]) -> list[str]:
+    """The names of the columns, if that is what a comment holds. "run 1" and "best run" are headings."""
+    for parting in (separator, *grids.SEPARATORS) if separator != " " else (*"\t;|,", " "):
+        names = next(grids.text_rows([comment], parting)).fields
+        if len(names) == len(data[0].fields) and not any(map(is_number, names)):
+            runs = [at for at, name in enumerate(names) if re.fullmatch(RUN, key(name))]
+            values = [text for row in data for at in runs for text in row.fields[at : at + 1]]
+            is_heading = runs and (len(names) - len(runs) < 2 or not all(map(_WHOLE.fullmatch, values)))
+            return [] if is_heading else names
+    return []
 
 
 def _layout(row: Row) -> _Layout:
@@ -85,12 +99,13 @@ def _layout(row: Row) -> _Layout:
 
 
 def _gaps(grid: Grid, data: list[Row]) -> dict[int, str]:
-    lines, gaps = {row.line for row in data}, dict[int, str]()
-    for previous, row in itertools.pairwise(grid.rows):
-        if previous.line not in lines:
-            above = gaps.pop(previous.line, "")
-            gaps[row.line] = f"{above}\n{previous.comment or ' '.join(previous.fields)}".strip()
-    return {line: text for line, text in gaps.items() if line in lines}
+    lines, gaps, gap = {row.line for row in data}, dict[int, str](), list[str]()
+    for row in grid.rows:
+        if row.line not in lines:
+            gap.append(row.comment or " ".join(row.fields))
+        elif gap:
+            gaps[row.line], gap = "\n".join(gap).strip(), []
+    return gaps
 
 
 def _are_units(row: Row, names: Row) -> bool:

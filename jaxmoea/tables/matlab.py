@@ -1,15 +1,13 @@
 """MATLAB's .mat files: PlatEMO's results, and plain matrices."""
 
-import io
 import re
-import tempfile
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxmoea.tables.matlab_files import variables_of
 from jaxmoea.tables.runs import Runs, read_as
 
 _OBJECTIVES = re.compile(r"(pop)?_?(objs?|objectives)|f|fval|pf|front", re.IGNORECASE)
@@ -55,22 +53,12 @@ def read(data: bytes, pool: bool | None, keep_infeasible: bool) -> Runs:
 
 
 def _variables(data: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat
-
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # SciPy reads neither objects, which lie in a hidden variable, nor the format of version 7.3.
-            found = None if data.startswith(b"MATLAB 7.3") else loadmat(io.BytesIO(data))
-            if found is None or "__function_workspace__" in found:
-                from matio import load_from_mat
-
-                with tempfile.TemporaryDirectory() as folder:
-                    (path := Path(folder, "unpacked.mat")).write_bytes(data)
-                    found = load_from_mat(str(path))
+            return variables_of(data)
     except Exception as error:
         raise ValueError(f"this MATLAB file is damaged, or cannot be read ({error}).") from None
-    return {name: value for name, value in found.items() if not name.startswith("__")}
 
 
 def _only_candidate(variables: dict[str, Any]) -> Any:
@@ -87,13 +75,10 @@ def _only_candidate(variables: dict[str, Any]) -> Any:
 
 
 def _population(value: Any) -> _Population:
-    """From a matrix, a struct of matrices, or an array of structs or objects with a solution each."""
+    """From a matrix, a struct of matrices, or an array of structs with a solution each."""
     if not _is_record(value):
         return _from_fields([{"objs": value}])
-    members = [value] if hasattr(value, "properties") else value.ravel(order="F")
-    return _from_fields(
-        [getattr(one, "properties", None) or {name: one[name] for name in one.dtype.names} for one in members]
-    )
+    return _from_fields([{name: one[name] for name in one.dtype.names} for one in value.ravel(order="F")])
 
 
 def _from_fields(records: list[Mapping[str, Any]]) -> _Population:
@@ -129,8 +114,8 @@ def _named(fields: Mapping[str, Any], pattern: re.Pattern[str]) -> list[Any]:
 
 
 def _is_record(value: Any) -> bool:
-    """Whether `value` is a struct or an object, or an array of them."""
-    return hasattr(value, "classname") or bool(getattr(getattr(value, "dtype", None), "names", None))
+    """Whether `value` is a struct, or an array of them."""
+    return bool(getattr(getattr(value, "dtype", None), "names", None))
 
 
 def _is_cells(value: Any) -> Any:

@@ -38,7 +38,9 @@ def header_of(lines: list[str]) -> dict[str, str] | None:
             break
         if found := _PROPERTY.fullmatch(line):
             header[found[2]] = found[3]
-    return header if all(header.get(size, "").isdigit() for size in ("Variables", "Objectives")) else None
+    sizes = (header.get("Variables", ""), header.get("Objectives", ""), header.get("Constraints", "0"))
+    is_sound = all(re.fullmatch(r"\d{1,6}", size) for size in sizes) and int(sizes[1]) > 0
+    return header if is_sound else None
 
 
 def read(lines: list[str], header: dict[str, str], pool: bool | None, keep_infeasible: bool) -> Runs:
@@ -87,7 +89,7 @@ def _entries(lines: list[str]) -> tuple[list[_Entry], list[str]]:
 
 def _evaluations(entry: _Entry) -> int | None:
     count = entry.properties.get("NFE", "")
-    return int(count) if count.isdigit() else None
+    return int(count) if re.fullmatch(r"\d{1,18}", count) else None
 
 
 def _solution(line: int, fields: list[str], header: dict[str, str]) -> tuple[list[float], bool]:

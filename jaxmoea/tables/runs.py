@@ -9,8 +9,9 @@ import numpy as np
 from jaxmoea.tables.finder import RawTable
 
 RUN = r"(run|seed|rep|repeat|replicate|replication|repetition)([ _]?(id|no\.?|number))?_*|set"
-_SOURCE = r"algorithm|algo|method|problem"
+SOURCE = r"algorithm|algo|method|problem"
 _SNAPSHOT = r"gen|generation|n_gen|nfe"
+_COUNT = re.compile(r"\d{1,18}")
 _POOL = "The pool option (--pool, or pool = true) reads all as one front."
 _SPLIT = "The pool option (--no-pool, or pool = false) reads them as runs."
 # With this many objectives, the points of different runs seldom dominate each other.
@@ -35,19 +36,25 @@ class Runs:
     maximize: tuple[bool, ...] | None = None
     notes: tuple[str, ...] = ()
 
+    def pooled(self) -> tuple[np.ndarray, list[str]]:
+        """All points, and the notes that still matter when runs are not told apart."""
+        return np.vstack(self.fronts), [
+            note for note in self.notes if _POOL not in note and _SPLIT not in note
+        ]
+
 
 def snapshot_columns(table: RawTable) -> list[int]:
     """The columns that count generations or evaluations."""
     return [
         index
-        for index in table.named(_SNAPSHOT)
-        if all(map(str.isdigit, texts := table.texts(index))) and len(set(texts)) < len(texts)
+        for index in table.marking(_SNAPSHOT)
+        if all(map(_COUNT.fullmatch, texts := table.texts(index))) and len(set(texts)) < len(texts)
     ]
 
 
 def labels_of(table: RawTable, objectives: list[int]) -> list[int]:
     """The columns whose values name a row's run."""
-    return [index for index in (*table.named(RUN), *table.named(_SOURCE)) if index not in objectives]
+    return [index for index in (*table.marking(RUN), *table.marking(SOURCE)) if index not in objectives]
 
 
 def split(
@@ -120,7 +127,7 @@ def _by_gaps(table: RawTable, f: np.ndarray, pool: bool | None) -> tuple[_Groups
     if len(groups) == 1 or pool is False:
         return groups, []
     headings = [table.gaps.get(table.rows[start].line, "").lower() for start in starts]
-    counts = [re.findall(rf"\b(?:{_SNAPSHOT})\W*(\d+)", heading) for heading in headings]
+    counts = [re.findall(rf"\b(?:{_SNAPSHOT})\W*(\d{{1,18}})", heading) for heading in headings]
     if all(counts):
         kept = last_snapshots([int(found[-1]) for found in counts])
         return [groups[index] for index in kept], read_as(len(kept), len(groups))

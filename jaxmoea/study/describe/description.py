@@ -1,7 +1,6 @@
 """From a study's description, in TOML or as a dict, to a checked `Plan`. Every error names its key."""
 
 import dataclasses
-import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -16,14 +15,14 @@ from jaxmoea.study.describe.entries import SIZES, entries, name_of
 from jaxmoea.study.describe.plan import KINDS, RUN_COLUMNS, Case, Indicator, Plan, RunOptions, Statistics
 from jaxmoea.study.describe.problem_entries import read_cases
 from jaxmoea.study.describe.user_code import UserCode
-from jaxmoea.tables.contents import decode
+from jaxmoea.tables.toml import read_toml
 
 _REQUIRED = ("algorithms", "problems", "seeds")
 _KEYS = (*_REQUIRED, *SIZES, "title", "indicators", "statistics", "snapshots", "float64", "block_width")
 _LARGEST_SEED = 2**31 - 1
 
 
-def read_plan(study: str | PathLike[str] | Mapping[str, Any]) -> Plan:
+def read_plan(study: str | PathLike[str] | Mapping[str, Any], encoding: str | None = None) -> Plan:
     """Check a whole study without running any of it."""
     if isinstance(study, Mapping):
         return _plan(study, Path.cwd(), "Study")
@@ -31,7 +30,7 @@ def read_plan(study: str | PathLike[str] | Mapping[str, Any]) -> Plan:
         raise TypeError(f"A study is the path of a TOML file, or a dict with the same keys; got {study!r}.")
     path = Path(study)
     with at(str(study)):
-        return _plan(tomllib.loads(decode(path.read_bytes())), path.absolute().parent, path.stem)
+        return _plan(read_toml(path, encoding), path.absolute().parent, path.stem)
 
 
 def _plan(study: Mapping[str, Any], folder: Path, title: str) -> Plan:

@@ -1,7 +1,7 @@
 """What the entries of a study's lists have in common: names, sizes and files."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +48,16 @@ def overridden(general: Sizes, specific: Sizes) -> Sizes:
     return {name: item for name, item in general.items() if name == "pop_size" or not has_budget} | specific
 
 
-def runs_in(path: Path, width: int, reading: Reading, maximize: tuple[bool, ...] | None = None) -> Runs:
+def chosen_names(names: Sequence[str]) -> Sequence[str] | None:
+    """A problem's names for its objectives or variables, unless they are only `f1`, `f2`, ... or `x1`, `x2`, ..."""
+    return None if all(name[1:] == str(number) for number, name in enumerate(names, 1)) else names
+
+
+def runs_in(
+    path: Path, width: int, reading: Reading, maximize: tuple[bool, ...] | None, names: Sequence[str] | None
+) -> Runs:
     try:
-        found = read_file(path, reading, width, maximize)
+        found = read_file(path, reading, width, maximize, names)
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from None
     if (columns := found.fronts[0].shape[1]) != width:
@@ -58,12 +65,14 @@ def runs_in(path: Path, width: int, reading: Reading, maximize: tuple[bool, ...]
     return found
 
 
-def points_in(path: Path, width: int) -> np.ndarray:
-    """A reference set: all the runs in a file together, since a front in several pieces has gaps too."""
-    points = np.vstack(runs_in(path, width, Reading()).fronts)
+def points_in(
+    path: Path, width: int, reading: Reading, names: Sequence[str] | None
+) -> tuple[np.ndarray, list[str]]:
+    """A reference set and notes on it. It has all the file's runs, since a front in pieces has gaps too."""
+    points, notes = runs_in(path, width, reading, None, names).pooled()
     if not len(points):
         raise ValueError(f"{path} has no feasible point.")
-    return points
+    return points, [f"{path}: {note}" for note in notes]
 
 
 def filled(pattern: str, fields: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxmoea._checks import counted
 from jaxmoea.study.describe.checks import for_objectives, known_keys
-from jaxmoea.study.describe.entries import filled, runs_in
+from jaxmoea.study.describe.entries import chosen_names, filled, runs_in
 from jaxmoea.study.describe.plan import Case, ImportedCell
 from jaxmoea.tables.fronts import Reading
 from jaxmoea.tables.runs import Runs
@@ -38,9 +38,9 @@ def imported_cells(label: str, entry: dict[str, Any], cases: list[Case], folder:
             options = {
                 name: for_objectives(name, value, case.problem.n_obj) for name, value in reading.items()
             }
-            problem = case.problem
+            problem, expected = case.problem, chosen_names(case.problem.domain.objective_names)
             found = {
-                name: runs_in(folder / name, problem.n_obj, Reading(**options), problem.maximize)
+                name: runs_in(folder / name, problem.n_obj, Reading(**options), problem.maximize, expected)
                 for name in names
             }
             fronts = [front for runs in found.values() for front in runs.fronts]

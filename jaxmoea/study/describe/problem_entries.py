@@ -2,19 +2,20 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxmoea._checks import real_array, whole_number
+from jaxmoea._checks import real_array, unknown_name, warn, whole_number
 from jaxmoea.problems import Problem, get_problem
-from jaxmoea.study.describe.checks import at, for_objectives, one_line, point
+from jaxmoea.study.describe.checks import at, for_objectives, known_keys, one_line, point
 from jaxmoea.study.describe.entries import (
     SIZES,
     Sizes,
+    chosen_names,
     entries,
     filled,
     name_of,
@@ -24,6 +25,7 @@ from jaxmoea.study.describe.entries import (
 )
 from jaxmoea.study.describe.plan import Case, Targets
 from jaxmoea.study.describe.user_code import UserCode, is_built_in_name
+from jaxmoea.tables.fronts import Reading
 
 
 def read_cases(study: Mapping[str, Any], code: UserCode) -> dict[Case, Sizes]:
@@ -76,9 +78,11 @@ def make_case(entry: dict[str, Any], code: UserCode) -> Case:
 
 
 def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
-    n_obj = problem.n_obj
+    n_obj, domain = problem.n_obj, problem.domain
     targets: dict[str, Any] = {
-        name: point(name, given[name], n_obj) for name in ("ideal", "nadir", "ref") if name in given
+        name: point(name, _in_order(for_objectives(name, given[name], n_obj), domain.objective_names), n_obj)
+        for name in ("ideal", "nadir", "ref")
+        if name in given
     }
     if ("ideal" in targets) != ("nadir" in targets):
         raise ValueError("Give both ideal and nadir, or neither.")
@@ -86,19 +90,27 @@ def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
         np.where(problem.maximize, -1, 1) * (targets["nadir"] - targets["ideal"]) <= 0
     ):
         raise ValueError("ideal must be better than nadir in every objective.")
-    for name, width in (("front", n_obj), ("pareto_set", problem.n_var)):
+    for name, width, names in (
+        ("front", n_obj, domain.objective_names),
+        ("pareto_set", problem.n_var, domain.variable_names),
+    ):
         if name not in given:
             continue
         value = for_objectives(name, given[name], n_obj)
         with at(name):
-            if isinstance(value, str | PathLike):
-                targets[name] = points_in(folder / filled(str(value), {"n_obj": n_obj}), width)
+            if isinstance(value, str | PathLike) or (isinstance(value, Mapping) and "file" in value):
+                options = dict(value) if isinstance(value, Mapping) else {"file": value}
+                known_keys(options, ["file", *(field.name for field in dataclasses.fields(Reading))])
+                path = folder / filled(str(options.pop("file")), {"n_obj": n_obj})
+                targets[name], notes = points_in(path, width, Reading(**options), chosen_names(names))
+                for note in notes:
+                    warn(note)
             elif np.isscalar(value):
                 targets[name] = whole_number("The number of points", value)
                 if not Case("", problem).knows(name):
                     raise ValueError("The problem cannot generate these points. Give a file of them.")
             else:
-                targets[name] = points = real_array("The points", value)
+                targets[name] = points = real_array("The points", _in_order(value, names))
                 if (
                     points.ndim != 2
                     or points.shape[1] != width
@@ -107,3 +119,13 @@ def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
                 ):
                     raise ValueError(f"Expected rows of {width} finite numbers, got shape {points.shape}.")
     return Targets(**targets)
+
+
+def _in_order(value: Any, names: Sequence[str]) -> Any:
+    """The values of a dict, a Series or a DataFrame in the order of `names`, if it has any of them."""
+    labels = list(value.keys()) if hasattr(value, "keys") else []
+    if not set(labels) & set(names) or not (chosen_names(names) or set(names) <= set(labels)):
+        return value
+    if missing := [name for name in names if name not in labels]:
+        raise ValueError(unknown_name("column", missing[0], map(str, labels)))
+    return np.stack([np.asarray(value[name]) for name in names], axis=-1)

@@ -14,7 +14,7 @@ from jaxmoea.study.present.names import algorithm_names, problem_names
 from jaxmoea.study.present.table import Entry, Table
 from jaxmoea.study.score import statistics
 
-_VERDICTS = {"+": "better", "-": "worse", "=": "no different"}
+_VERDICTS = {"+": "better", "-": "worse", "=": "no different", "?": "too few runs"}
 # How far an estimate may be off. Its error is much the same in every run, so no test over runs can see it.
 _STANDARD_ERRORS = 3
 # Exact scores of the same points, in another order, can differ beyond this many digits.
@@ -145,7 +145,11 @@ class Comparison:
 
     def _totals(self) -> Iterator[tuple[str, list[Entry]]]:
         tallies = [
-            Counter(row[name].mark for row in self._summaries.values() if name in row and row[name].mark)
+            Counter(
+                row[name].mark
+                for row in self._summaries.values()
+                if name in row and row[name].mark not in ("", "?")
+            )
             for name in self._algorithms
         ]
         if any(tallies):
@@ -179,11 +183,18 @@ class Comparison:
             *self._method_sentences(),
             *self._notes,
         ]
-        if any(summary.mark for row in self._summaries.values() for summary in row.values()):
+        marks = {summary.mark for row in self._summaries.values() for summary in row.values()}
+        if marks - {""}:
             correction = ", Holm-corrected within each row" * settings.holm
             sentences.append(
                 f"+, - and = mean better than, worse than and no different from {self.shown[settings.baseline]} "
                 f"(two-sided Wilcoxon rank-sum test at level {settings.alpha:g}{correction})."
+            )
+        if "?" in marks:
+            tests = max(map(len, self.scores.values())) - 1 if settings.holm else 1
+            sentences.append(
+                "? marks too few runs for that test to show any difference: use at least "
+                f"{statistics.runs_needed(settings.alpha / tests)} seeds."
             )
         if any(error for row in self._errors.values() for error in row.values()):
             sentences.append(
@@ -197,6 +208,12 @@ class Comparison:
                 f"Mean ranks are Friedman's{test}, and APS is the mean number of significantly better "
                 f"algorithms at level {settings.aps_alpha:g}{scope}."
             )
+            sizes_ranked = [sorted(map(len, self.scores[case].values())) for case in self.ranked_cases]
+            if any(statistics.least_p_value(*row[:2]) >= settings.aps_alpha for row in sizes_ranked):
+                sentences.append(
+                    "There are too few runs for APS to count every difference: it needs at least "
+                    f"{statistics.runs_needed(settings.aps_alpha)} seeds."
+                )
         if unscored := sum(int((~np.isfinite(sample)).sum()) for sample in samples):
             sentences.append(
                 f"Runs with too few feasible points to score ({unscored}) count as the worst, inf."

@@ -92,6 +92,8 @@ def rank_figures(comparison: Comparison) -> Iterator[Figure]:
         )
         shown = [(comparison.shown[label], rank) for label, rank in ranks.items()]
         difference = statistics.critical_difference(len(ranks), problems, alpha)
+        if difference > len(ranks) - 1:
+            caption += " There are too few problems for it to tell any apart."
         yield Figure("ranks", caption, functools.partial(_ranks, shown, difference))
 
 

@@ -16,8 +16,9 @@ from jaxmoea.study.describe.plan import ImportedCell
 from jaxmoea.study.present import figures
 from jaxmoea.study.present.names import algorithm_names, problem_names
 from jaxmoea.study.present.outcome import Outcome
-from jaxmoea.study.present.table import csv_text, latex_document
+from jaxmoea.study.present.table import latex_document
 from jaxmoea.study.progress import counted_off
+from jaxmoea.tables.writing import csv_text
 
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 

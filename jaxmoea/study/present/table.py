@@ -6,12 +6,12 @@ import sys
 import textwrap
 import unicodedata
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxmoea.tables.writing import csv_text as csv_text
 
 _ROWS_PER_LATEX_PAGE = 40
+_NO_MARK = "\ue000"  # holds the place of a mark, since tabulate trims spaces
 _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,30 +24,23 @@ _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
-    "\u2013": "--",
-    "\u2014": "---",
-    "\u2212": "$-$",
     "\u207b": "$^{-}$",
     "\xb9": "$^{1}$",
     "\xb2": "$^{2}$",
     "\xb3": "$^{3}$",
-    "\xa0": "~",
     "\u202f": r"\,",
-    "\u2009": r"\,",
-    "\u2018": "`",
-    "\u2019": "'",
-    "\xd7": r"$\times$",
-    "\xb1": r"$\pm$",
-    "\xb5": r"$\mu$",
-    "\xdf": r"\ss{}",
-    "\xf8": r"\o{}",
 }
-_LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-_LATEX_CAPITAL_GREEK = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+# For the rest of Unicode, pylatexenc writes commands that need packages. These compile without any.
+_IN_PLAIN_LATEX = re.compile(
+    "[\xa0-\u0148\u014a-\u017f\u01c4-\u021b\u0391-\u03ce\u1e00-\u1eff\u2000-\u2010\u2012-\u2030\u2070-\u208e"
+    "\u20ac\u2103\u2122\u2190-\u2194\u2202\u2206\u2211\u2212\u221a\u221e\u2248\u2260\u2264\u2265]"
+)
+# And these only in the font encoding T1, which is not the default.
+_NEEDS_T1 = re.compile(r"\\(k|dh|th|dj|ng|guillemot\w+|quote\w+base)\b", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
-    """One cell of a table: its text, whether it is the best of its row, and its mark (`+`, `-` or `=`)."""
+    """One cell of a table: its text, whether it is the best of its row, and its mark (`+`, `-`, `=` or `?`)."""
 
     text: str
     best: bool = False
@@ -67,16 +60,16 @@ class Table:
     label: str = ""  # for LaTeX's \ref
 
     def __repr__(self) -> str:
+        from tabulate import tabulate
+
         def plain(entry: Entry) -> str:
-            return f"{'*' * entry.best}{entry.text} {entry.mark or ' '}"
+            return f"{'*' * entry.best}{entry.text} {entry.mark or _NO_MARK}"
 
         lines = [[plain(Entry(name)) for name in self.header]]
         lines += [[plain(entry) for entry in row] for row in (*self.rows, *self.footer)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        text = [
-            " ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-            for line in lines
-        ]
+        sides = ["left", *["right"] * (len(self.header) - 1)]
+        aligned = tabulate(lines, tablefmt="plain", colalign=sides, disable_numparse=True)
+        text = [line.replace(_NO_MARK, " ").rstrip() for line in aligned.split("\n")]
         rule = "-" * max(map(len, text))
         body, footer = text[1 : 1 + len(self.rows)], text[1 + len(self.rows) :]
         note = textwrap.fill(f"{self.caption} * marks the best.", 100)
@@ -184,17 +177,14 @@ def latex_text(text: str) -> str:
 def _latex_character(character: str) -> str:
     if character in _LATEX_CHARACTERS or character.isascii():
         return _LATEX_CHARACTERS.get(character, character)
-    base, *accents = list(unicodedata.normalize("NFD", character))
-    if base.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
-        return f"\\{_LATEX_ACCENTS[accents[0]]}{{{base}}}"
-    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
-    if greek:
-        name = greek[2].lower().replace("lamda", "lambda")
-        if greek[1] == "SMALL" and "\u03b1" <= character <= "\u03c9" and name != "omicron":
-            return f"$\\{name}$"
-        if name.title() in _LATEX_CAPITAL_GREEK:
-            return f"$\\{name.title()}$"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
+    from pylatexenc.latexencode import unicode_to_latex
+
+    code = unicode_to_latex(character, unknown_char_policy="ignore", unknown_char_warning=False)
+    if not (code and _IN_PLAIN_LATEX.match(character)):
+        return f"{{[}}U+{ord(character):04X}{{]}}"
+    if _NEEDS_T1.search(code):
+        return rf"{{\fontencoding{{T1}}\selectfont{code}}}"
+    return re.sub(r"^\\ensuremath\{(.*)\}$", r"$\1$", code)
 
 
 def html_text(text: str) -> str:
@@ -205,18 +195,3 @@ def html_text(text: str) -> str:
 def markdown_text(text: str) -> str:
     """`text` with nothing left that Markdown would read as mark-up."""
     return re.sub(r"[\\`*_\[\]|~$]", r"\\\g<0>", html.escape(text, quote=False))
-
-
-def csv_text(table: "pd.DataFrame") -> str:
-    """A table as CSV, in which no text is a spreadsheet's formula."""
-    table = table.copy()
-    for name in table.select_dtypes(["object", "str"]):
-        table[name] = table[name].map(_spreadsheet_text)
-    return table.rename(columns=_spreadsheet_text).to_csv(index=False, lineterminator="\n")
-
-
-def _spreadsheet_text(value: object) -> object:
-    """`value`, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )

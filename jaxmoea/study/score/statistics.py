@@ -28,10 +28,22 @@ def rank_sum(losses: np.ndarray, other: np.ndarray, margin: float = 0.0) -> tupl
         return 1.0, False
     test = stats.mannwhitneyu(losses, other)
     lower = bool(test.statistic < len(losses) * len(other) / 2)
+    # With ties SciPy approximates, and may give a few runs a p-value that no order of them has.
+    p_value = max(float(test.pvalue), least_p_value(len(losses), len(other)))
     if not margin:
-        return float(test.pvalue), lower
-    p_value, still_lower = rank_sum(losses + (margin if lower else -margin), other)
-    return max(p_value, float(test.pvalue)) if still_lower == lower else 1.0, lower
+        return p_value, lower
+    beyond, still_lower = rank_sum(losses + (margin if lower else -margin), other)
+    return max(beyond, p_value) if still_lower == lower else 1.0, lower
+
+
+def least_p_value(runs: int, other_runs: int) -> float:
+    """The exact p-value of the rank-sum test when every run of one sample beats every run of the other."""
+    return min(1.0, 2 / math.comb(runs + other_runs, min(runs, other_runs, 500)))
+
+
+def runs_needed(alpha: float) -> int:
+    """The fewest runs of each algorithm with which the rank-sum test can reach `alpha`."""
+    return next((runs for runs in range(1, 500) if least_p_value(runs, runs) < alpha), 500)
 
 
 def tied(losses: Sequence[float], errors: Sequence[float]) -> list[float]:
@@ -60,14 +72,20 @@ def marks(
     corrected: bool,
     margins: Sequence[float] = (),
 ) -> list[tuple[str, float]]:
-    """For each sample, `+`, `-` or `=` (better than the baseline, worse, neither) and its p-value."""
+    """For each sample, its mark and its p-value.
+
+    `+`, `-` and `=` are better than the baseline, worse, and neither; `?` is for too few runs to show either.
+    """
     tests = [rank_sum(sample, baseline, margins[at] if margins else 0.0) for at, sample in enumerate(samples)]
     p_values = [p_value for p_value, _ in tests]
+    least = [least_p_value(len(sample), len(baseline)) for sample in samples]
     if corrected:
+        # Each is as low as it could be while the others stay as they are.
+        least = [holm([*p_values[:at], one, *p_values[at + 1 :]])[at] for at, one in enumerate(least)]
         p_values = holm(p_values).tolist()
     return [
-        ("=" if p_value >= alpha else "+" if lower else "-", p_value)
-        for p_value, (_, lower) in zip(p_values, tests, strict=True)
+        ("?" if floor >= alpha else "=" if p_value >= alpha else "+" if lower else "-", p_value)
+        for p_value, floor, (_, lower) in zip(p_values, least, tests, strict=True)
     ]
 
 
