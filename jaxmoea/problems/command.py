@@ -146,7 +146,7 @@ class Command:
         data = tail.data.lstrip(bytes(range(0x80, 0xC0))) if tail.is_cut else tail.data
         if not _WIDE_REPORT.search(data):
             data = data.replace(b"\0", b" ")  # outside UTF-16 it is padding, as Fortran and C print it
-        return decode(data, self._encoding) if self._encoding else decode(data)
+        return decode(data, self._encoding, self._outputs.names).text
 
     def _read(self, printed: Tail) -> dict[str, Any]:
         try:

@@ -25,6 +25,24 @@ SEEDS = (
     "a = 1.5D+02 kg (fine) # so\r\n b=-.5;\r\n\x1b[32mé = 1 at= 3\x1b[0m\nc = [1, 2]\nd = 2 (12 steps)",
     "a = 1\nb = 2\né = 3\n{'a': 1, 'b': 2}\nlast a: *** b = 1.#QNAN\n",
 )
+WORDS = (
+    *('\n{"a": ', '"b":', "{\n", "\n}", "\n  ", "[", "]", ",", "'a': ", "\\u00e9", "null", "1e999", "9" * 60),
+    *(
+        "\na = ",
+        "\nb = 1",
+        "nan",
+        "inf",
+        "\u0131nf",
+        "***",
+        " kg",
+        " at= ",
+        " (",
+        " #",
+        "\x1b[",
+        "\r",
+        "\u0663",
+    ),
+)
 LONG = 200_000  # characters, at which quadratic time takes many seconds
 MOST_SECONDS = 3
 
@@ -49,7 +67,7 @@ def check(data: bytes) -> None:
     assert last is None or [last[name] for name in OUTPUTS.names] == [7, 8, 9]
     assert outputs_of(f'{text}\n{{"a": 1, "b": 2, "é": 3}}\n{{"a": -nan, "b": 2, "é": 3}}') is None
 
-    if data and sum(data) % 128 == 0:  # seldom, as it is slow
+    if data and sum(data) % 512 == 0:  # seldom, as it is slow
         start, stop = sorted((data[0] % len(text), 1 + data[-1] % len(text)))
         piece = text[start:stop] or text
         began = time.process_time()
@@ -58,8 +76,12 @@ def check(data: bytes) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as corpus:
+    with tempfile.TemporaryDirectory() as folder:
+        (corpus := Path(folder, "corpus")).mkdir()
         for number, seed in enumerate(SEEDS):
-            Path(corpus, str(number)).write_bytes(seed.encode())
-        atheris.Setup([sys.argv[0], "-max_len=400", "-timeout=60", *sys.argv[1:], corpus], check)
+            (corpus / str(number)).write_bytes(seed.encode())
+        escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS)
+        Path(folder, "words").write_text("".join(f'"{word}"\n' for word in escaped))
+        options = ["-max_len=1000", "-len_control=0", "-timeout=60", f"-dict={folder}/words"]
+        atheris.Setup([sys.argv[0], *options, *sys.argv[1:], str(corpus)], check)
         atheris.Fuzz()
