@@ -16,7 +16,7 @@ _SIZE_NAMES = {"f": "n_obj", "g": "n_con"}
 def is_nothing(value: Any) -> bool:
     """Whether `value` is None, a lone NaN or masked, which is how many models say that they crashed."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = unmasked(value)[()]
+        value = np.asarray(unmasked(value))[()]
     return value is None or (isinstance(value, float | np.floating) and math.isnan(value))
 
 

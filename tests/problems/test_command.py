@@ -60,7 +60,7 @@ def test_a_form_that_is_not_read_is_shown_beside_those_that_are(tmp_path):
         ("Größe", "utf-8-sig", None),
         ("Größe", "utf-16", None),
         ("Größe", "cp850", "cp850"),
-        ("масса", "cp1251", None),  # noqa: RUF001
+        ("масса", "cp1251", None),
         ("масса", "cp866", "cp866"),
     ],
 )
