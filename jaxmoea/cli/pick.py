@@ -138,7 +138,8 @@ def _candidates(
     try:
         objectives = _objective_columns(table, wanted)
         tested = [table.index(condition.name) for condition in conditions]
-        screening.leave_out_failed(table, list(objectives))
+        asked_for = [at for at, one in zip(tested, conditions, strict=True) if one.sign in ("=", "==")]
+        screening.leave_out_failed(table, list(objectives), asked_for)
         if not keep_infeasible:
             screening.leave_out_infeasible(table, [*objectives, *tested], decimal)
         numbers = {

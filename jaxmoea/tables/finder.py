@@ -136,6 +136,9 @@ def table_with_header(
     }
     if not headers:
         return None
+    # Within a table, the text in a cell may look like a header by another separator.
+    start = min(_first_full_row(lines, header, one) for one, header in headers.items())
+    headers = {one: header for one, header in headers.items() if header.line < start}
     # A title may name the columns too, but only a header is as wide as the rows below it.
     parting = max(headers, key=lambda one: (one != " ", headers[one].width))
     header = headers[parting]
@@ -196,6 +199,13 @@ def _header(rows: Iterator[Row], is_header: Callable[[list[str]], bool]) -> Row 
         elif found and row.comment is None and any(map(cells.is_number, row.fields)):
             break
     return found
+
+
+def _first_full_row(lines: list[str], header: Row, separator: str) -> float:
+    """The line below `header`, if it holds a number and has its width. Spaces part any title into such words."""
+    row = next(grids.text_rows(lines[header.line :], separator), Row(0, []))
+    is_full = separator != " " and row.width == header.width and any(map(cells.is_number, row.fields))
+    return header.line + 1 if is_full else math.inf
 
 
 def _separator_below(lines: list[str], header: Row, parting: str) -> str | None:

@@ -182,7 +182,7 @@ def _sheet_rows(page: Any) -> Iterator[Row]:
 
 def _row(line: int, fields: list[str], comment: str | None = None) -> Row:
     width = len(fields)
-    while fields and not fields[-1]:
+    while fields and not cells.exact(fields[-1]):
         fields.pop()
     return Row(line, fields, width, comment)
 

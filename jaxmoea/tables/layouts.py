@@ -84,7 +84,7 @@ def _table(grid: Grid, header: bool | None) -> RawTable:
 
 def _names_in(comment: str, separator: str, data: list[Row]) -> list[str]:
     """The names of the columns, if that is what a comment holds. "run 1" and "best run" are headings."""
-    for parting in (separator, *grids.SEPARATORS) if separator != " " else (*"\t;|,", " "):
+    for parting in f"{separator.strip(' ')}\t;|, ":
         names = next(grids.text_rows([comment], parting)).fields
         if len(names) == len(data[0].fields) and not any(map(is_number, names)):
             runs = [at for at, name in enumerate(names) if re.fullmatch(RUN, key(name))]

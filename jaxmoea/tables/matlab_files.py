@@ -46,7 +46,7 @@ def _version_5(data: bytes) -> tuple[dict[str, Any], np.ndarray | None]:
 
 
 def _version_73(data: bytes) -> tuple[dict[str, Any], np.ndarray | None]:
-    import h5py
+    import h5py  # type: ignore[import-untyped,unused-ignore]
 
     with h5py.File(io.BytesIO(data)) as file:
 

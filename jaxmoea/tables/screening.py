@@ -50,7 +50,7 @@ def state_columns(table: RawTable) -> dict[int, list[int]]:
     found = {}
     by_name = table.marking(STATE)
     for index in table.marking(".*"):
-        # Under any other name, such as "result", it takes both a success and nothing but states.
+        # Under any other name, such as "result", it takes a success, and nothing else but failures.
         if index in by_name or _holds_states(table.texts(index)):
             found[index] = [line for line, text in table.column(index) if state(text) in _NO_RESULT]
     for pattern, bad in ((_WORKED, _NO), (_BROKE, _YES)):
@@ -69,16 +69,24 @@ def state(text: str) -> str:
     return re.sub(r"[ -]", "_", word)
 
 
-def leave_out_failed(table: RawTable, objectives: Sequence[int]) -> None:
-    """Remove the rows whose state says that they failed, or that have a reason in place of their values."""
-    states = {index: lines for index, lines in state_columns(table).items() if index not in objectives}
+def leave_out_failed(table: RawTable, objectives: Sequence[int], spared: Sequence[int] = ()) -> None:
+    """Remove the rows whose state says that they failed, or that have a reason in place of their values.
+
+    The columns `spared` are not taken for states.
+    """
+    states = {at: lines for at, lines in state_columns(table).items() if at not in (*objectives, *spared)}
     for index, lines in states.items():
         failed = sorted({row.line for row in table.rows}.intersection(lines))
         table.leave_out(failed, f"their {_name(table, index)} says that they gave no valid result.")
     for index in (at for at in table.marking(STATE) if at in states):
         words = {state(text): text for text in table.texts(index)}
         unknown = [cells.excerpt(text) for word, text in words.items() if word not in _FINISHED]
-        if unknown and len(words) > 1:
+        # A "state" may be one of matter, or of a country.
+        if (
+            unknown
+            and len(words) > 1
+            and (len(unknown) < len(words) or "status" in _name(table, index).lower())
+        ):
             table.notes.append(
                 f"Kept the rows whose {_name(table, index)} is {', '.join(unknown[:5])}. If that means a failure, "
                 "remove them, or use the where option (--where) of pick."
@@ -136,7 +144,7 @@ def _breaking(table: RawTable, index: int, mark: str | None) -> list[int]:
 
 
 def _holds_states(texts: list[str]) -> bool:
-    known = all(state(text) in (*_FINISHED, *_NO_RESULT) for text in texts if text)
+    known = all(state(text) in (*_FINISHED, *FAILED) for text in texts if text)
     return known and any(state(text) in _FINISHED for text in texts)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from harness import FILE, fuzz, is_ours
 
 with atheris.instrument_imports(include=["jaxmoea.tables"]):
-    from jaxmoea.tables import designs, screening
+    from jaxmoea.tables import cells, designs, screening
     from jaxmoea.tables.fronts import Reading, read_file
     from jaxmoea.tables.writing import csv_text
 
@@ -62,7 +62,11 @@ def as_designs() -> None:
 
 
 def there_and_back(text: str) -> None:
-    labels = [label for label in text.replace("\0", "").split("~") if label][:4] or ["x"]
+    # Only the result beside a table can tell the label "1,5" from a number.
+    parts = text.replace("\0", "").split("~")
+    labels = [label for label in parts if label and not ("," in label and cells.is_value(label.strip()))][
+        :4
+    ] or ["x"]
     FILE.write_bytes(
         csv_text(pd.DataFrame({"run": 0, "label": labels, "a": 1.5, "b": 2.5, "last": labels})).encode()
     )

@@ -67,3 +67,21 @@ def test_the_front_as_a_table_and_a_page(jaxmoea):
 def test_mistakes(jaxmoea, options, message):
     WRITERS["plain.csv"]("t.csv")
     assert message in jaxmoea(f"pick t.csv {options}", status=2)
+
+
+def test_the_listing_is_aligned_and_labels_stay_as_they_are(jaxmoea):
+    Path("t.csv").write_text("part,a,b\n007,1,30\n1e3,20,2\n")
+    lines = jaxmoea("pick t.csv --min a --min b --weights 9,1").splitlines()
+    assert lines[2:5] == ["   part   a   b", "*   007   1  30", "    1e3  20   2"]
+    assert lines[-3:] == ["  part  007", "  a     1", "  b     30"]
+
+
+def test_a_code_page_is_given_or_follows_from_a_condition(jaxmoea):
+    Path("t.csv").write_bytes("\n".join(["part;a", "Сталь;1", "Медь;2"]).encode("cp1251"))
+    assert json.loads(jaxmoea("pick t.csv --min a --encoding cp1251 --json"))["part"] == "Сталь"
+    assert "read as cp1251" in jaxmoea("pick t.csv --min a --where part==Медь")
+
+
+def test_a_state_can_be_asked_for(jaxmoea):
+    Path("t.csv").write_text("a,state\n1,running\n2,idle\n")
+    assert json.loads(jaxmoea("pick t.csv --min a --where state==running --json"))["a"] == 1

@@ -14,7 +14,7 @@ def score(jaxmoea, content, options=""):
 def test_the_same_front_scores_the_same_however_it_is_saved(jaxmoea):
     scores = [score(jaxmoea, content, "--ref 4,4 --problem zdt1") for content in (SAVED | ENCODED).values()]
     assert scores[0]["hv"] == pytest.approx(3.5 * 0.75 + 2.25 * 1.25)
-    assert all(other == scores[0] for other in scores)
+    assert all(other | {"notes": []} == scores[0] for other in scores)
 
 
 @pytest.mark.parametrize(
@@ -65,3 +65,33 @@ def test_the_text_says_what_was_measured_against(jaxmoea):
 def test_refusals(jaxmoea, content, options, message):
     Path("front.csv").write_text(content)
     assert message in jaxmoea(f"score front.csv {options}", status=2)
+
+
+@pytest.mark.parametrize(
+    "best", ["cost,mass\n30,1\n10,3\n", "width,COST,Mass\n7,30,1\n8,10,3\n", "1,30\n3,10\n"]
+)
+def test_a_reference_front_is_matched_by_name(jaxmoea, best):
+    Path("best.csv").write_text(best)
+    scores = score(jaxmoea, "mass,cost\n1,30\n3,10\n", "--front best.csv")
+    assert (scores["igd"], scores["notes"]) == (0, [])
+
+
+def test_other_names_in_a_reference_front_are_noted_or_refused(jaxmoea):
+    Path("best.csv").write_text("Masse,Kosten\n1,30\n3,10\n")
+    scores = score(jaxmoea, "mass,cost\n1,30\n3,10\n", "--front best.csv")
+    assert scores["igd"] == 0
+    assert scores["notes"] == ["best.csv: Took its columns Masse, Kosten for mass, cost, in that order."]
+    Path("best.csv").write_text("cost (EUR),weight\n30,1\n10,3\n")
+    assert "in another order" in jaxmoea("score front.csv --front best.csv", status=2)
+
+
+def test_the_encoding_can_be_given(jaxmoea):
+    content = "масса;b\n1;3\n".encode("cp866")
+    assert "--encoding" in score(jaxmoea, content, "--ref 4")["notes"][0]
+    assert "'масса'" in jaxmoea("score front.csv --ref 4 --encoding cp866")
+
+
+def test_runs_are_listed(jaxmoea):
+    Path("front.csv").write_text("run,a,b\n1,1,3\n1,3,1\n2,1,1\n")
+    lines = [line.split()[:3] for line in jaxmoea("score front.csv --ref 4").splitlines()]
+    assert lines[3:6] == [["run", "points", "hv"], ["1", "2", "5"], ["2", "1", "9"]]

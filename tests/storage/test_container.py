@@ -1,7 +1,13 @@
+import json
+import struct
+import zipfile
+import zlib
+
 import numpy as np
 import pytest
 
 from jaxmoea.storage.container import read_arrays, write_arrays
+from jaxmoea.storage.journal import MARK
 
 META, ARRAYS = {"name": "ü"}, {"a/b": np.arange(6.0).reshape(2, 3), "scalar": np.uint32(7)}
 
@@ -58,3 +64,33 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(path):
         write_arrays(path, "thing", 2, {}, {"fine": np.ones(3), "objects": np.array([{}])})
     assert_intact(path)
     assert list(path.parent.iterdir()) == [path]
+
+
+def npy(descr, shape):
+    header = repr({"descr": descr, "fortran_order": False, "shape": shape}).encode()
+    return b"\x93NUMPY\x01\x00" + struct.pack("<H", len(header)) + header + bytes(8)
+
+
+@pytest.mark.parametrize(
+    ("changes", "array", "record"),
+    [
+        ({}, npy("<f8", (10**17,)), None),
+        ({"meta": 3}, npy("<f8", (1,)), None),
+        ({"arrays": 3}, npy("<f8", (1,)), None),
+        ({}, npy("<f8", (1,)), [{}, [["b", "|b2", [1]]], []]),
+        ({}, npy("<f8", (1,)), [{}, [["b", "<f8", [-1]]], []]),
+        ({}, npy("<f8", (1,)), [{}, [["b", "<f8", ["x", 10**17]]], []]),
+        ({}, npy("<f8", (1,)), [{}, [[3, "<f8", [1]]], []]),
+    ],
+    ids=range(7),
+)
+def test_nonsense_under_a_right_checksum_is_damage_too(path, changes, array, record):
+    header = {"format": "jaxmoea", "kind": "thing", "version": 2, "arrays": ["a"], "meta": {}}
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("header.json", json.dumps(header | changes))
+        archive.writestr("a.npy", array)
+    if record:
+        body = json.dumps(record).encode() + b"\n" + bytes(8)
+        path.write_bytes(path.read_bytes() + MARK + struct.pack("<QI", len(body), zlib.crc32(body)) + body)
+    with pytest.raises(ValueError, match="damaged"):
+        read_arrays(path, "thing", 2)

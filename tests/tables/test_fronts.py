@@ -9,6 +9,8 @@ from hypothesis.extra.numpy import arrays
 
 from jaxmoea.tables.fronts import read_front
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*not Unicode")
+
 FRONT = [[0.5, 3.25], [1.75, 2.0], [1200.5, -0.125]]
 CLEAN = "0.5,3.25\n1.75,2\n1200.5,-0.125\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -99,7 +99,7 @@ def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
         value = for_objectives(name, given[name], n_obj)
         with at(name):
             if isinstance(value, str | PathLike) or (isinstance(value, Mapping) and "file" in value):
-                options = dict(value) if isinstance(value, Mapping) else {"file": value}
+                options: dict[str, Any] = dict(value) if isinstance(value, Mapping) else {"file": value}
                 known_keys(options, ["file", *(field.name for field in dataclasses.fields(Reading))])
                 path = folder / filled(str(options.pop("file")), {"n_obj": n_obj})
                 targets[name], notes = points_in(path, width, Reading(**options), chosen_names(names))

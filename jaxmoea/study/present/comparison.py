@@ -121,7 +121,12 @@ class Comparison:
             tests = statistics.marks(
                 samples, losses[settings.baseline], settings.alpha, settings.holm, margins
             )
-            marks = dict(zip(rivals, tests, strict=True))
+            sizes = [len(sample) for sample in samples]
+            too_few = statistics.too_few(sizes, len(losses[settings.baseline]), settings.alpha, settings.holm)
+            marks = {
+                name: ("?" if is_untested else mark, p_value)
+                for name, (mark, p_value), is_untested in zip(rivals, tests, too_few, strict=True)
+            }
         summaries = {
             name: statistics.centre_and_spread(self.indicator.loss(sample), settings.summary)
             for name, sample in self.scores[case].items()

@@ -72,21 +72,21 @@ def marks(
     corrected: bool,
     margins: Sequence[float] = (),
 ) -> list[tuple[str, float]]:
-    """For each sample, its mark and its p-value.
-
-    `+`, `-` and `=` are better than the baseline, worse, and neither; `?` is for too few runs to show either.
-    """
+    """For each sample, `+`, `-` or `=` (better than the baseline, worse, neither) and its p-value."""
     tests = [rank_sum(sample, baseline, margins[at] if margins else 0.0) for at, sample in enumerate(samples)]
     p_values = [p_value for p_value, _ in tests]
-    least = [least_p_value(len(sample), len(baseline)) for sample in samples]
     if corrected:
-        # Each is as low as it could be while the others stay as they are.
-        least = [holm([*p_values[:at], one, *p_values[at + 1 :]])[at] for at, one in enumerate(least)]
         p_values = holm(p_values).tolist()
     return [
-        ("?" if floor >= alpha else "=" if p_value >= alpha else "+" if lower else "-", p_value)
-        for p_value, floor, (_, lower) in zip(p_values, least, tests, strict=True)
+        ("=" if p_value >= alpha else "+" if lower else "-", p_value)
+        for p_value, (_, lower) in zip(p_values, tests, strict=True)
     ]
+
+
+def too_few(runs: Sequence[int], baseline_runs: int, alpha: float, corrected: bool) -> np.ndarray:
+    """Which samples of these sizes `marks` would find no different from the baseline, whatever they held."""
+    least = [least_p_value(count, baseline_runs) for count in runs]
+    return (holm(least) if corrected else np.array(least)) >= alpha
 
 
 def friedman(losses: np.ndarray) -> tuple[np.ndarray, float]:

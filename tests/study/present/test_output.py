@@ -65,7 +65,21 @@ def test_labels_stay_text_in_latex(awkward):
     assert r"Problem & M & a\_b \& \textless{}c\textgreater{} & =1+1 \\" in source
     assert r"../\$\textbackslash{}x\{\textbar{}{*} & 2 & " in source
     assert len(re.findall(r"\\textbf\{\d\.\d+e", source)) == 2
-    assert latex_text("θ-DEA é 5% ~ 中") == r"$\theta$-DEA \'{e} 5\% \textasciitilde{} {[}U+4E2D{]}"
+    assert latex_text("θ-DEA é 5% ~ 中") == r"$\theta$-DEA \'e 5\% \textasciitilde{} {[}U+4E2D{]}"
+    assert latex_text("łą ≤ Ж") == r"{\l}{\fontencoding{T1}\selectfont\k{a}} $\leq$ {[}U+0416{]}"
+
+
+def test_a_text_table_lines_up_its_numbers_with_or_without_marks():
+    rows = (
+        (Entry("007"), Entry("1.50", True), Entry("1e3", mark="-")),
+        (Entry("b"), Entry("2"), Entry("30")),
+    )
+    lines = str(Table("Title", "", ("name", "x", "y"), rows)).splitlines()
+    assert [lines[1], *lines[3:5]] == [
+        "name        x      y",
+        "007     *1.50    1e3 -",
+        "b           2     30",
+    ]
 
 
 def test_the_report_is_self_contained_and_labels_stay_text(awkward):

@@ -104,3 +104,21 @@ def test_gaps_and_runs_without_a_score_are_shown_and_explained():
     assert cells[3] == ["*1.00", "3.00", "2.00"]
     assert "the 1 of 2 rows that are complete" in caption
     assert "too few feasible points to score (5)" in caption
+
+
+@pytest.mark.parametrize(
+    ("runs", "rivals", "holm", "mark", "advice"),
+    [(3, 1, False, "?", "at least 4 seeds"), (4, 1, False, "-", ""), (4, 2, True, "?", "at least 5 seeds")],
+)
+@pytest.mark.parametrize("spread", [0, 1])
+def test_too_few_runs_are_not_called_no_different(runs, rivals, holm, mark, advice, spread):
+    case, low = Case("zdt1", get_problem("zdt1")), spread * np.arange(float(runs))
+    row = {"ours": low} | {f"far worse {k}": low + 100 for k in range(rivals)}
+    settings = Statistics("ours", holm=holm)
+    comparison = Comparison(Indicator("igd", "igd"), {case: row}, {case: "method"}, list(row), settings)
+    table = comparison.table()
+    assert table.rows[0][-1].mark == mark
+    assert comparison.records()[-1]["versus_baseline"] == {"?": "too few runs", "-": "worse"}[mark]
+    assert ("? marks too few runs" in table.caption) == bool(advice)
+    assert advice in table.caption
+    assert "APS to count every difference: it needs at least 7 seeds" in table.caption
