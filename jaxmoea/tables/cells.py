@@ -93,7 +93,8 @@ def key(name: str) -> str:
 
 
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(plain(text)) for pattern in NUMBER.values())
+    text = plain(text)
+    return bool(NUMBER["."].fullmatch(text) or NUMBER[","].fullmatch(text))
 
 
 def is_missing(text: str) -> bool:

@@ -153,7 +153,7 @@ def likely_headers(document: Document) -> Iterator[list[str]]:
     tops = document.sheets or [grids.text_grid(document.lines[:20], one) for one in grids.SEPARATORS]
     for row in (row for grid in tops for row in grid.rows[:20]):
         if row.fields and not any(map(cells.is_number, row.fields)):
-            yield [name for name in row.fields if name]
+            yield [name[:100] for name in row.fields[:1000] if name]
 
 
 def refuse_several_sheets(names: list[str]) -> None:

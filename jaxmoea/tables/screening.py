@@ -79,7 +79,7 @@ def leave_out_failed(table: RawTable, objectives: Sequence[int], spared: Sequenc
         failed = sorted({row.line for row in table.rows}.intersection(lines))
         table.leave_out(failed, f"their {_name(table, index)} says that they gave no valid result.")
     for index in (at for at in table.marking(STATE) if at in states):
-        words = {state(text): text for text in table.texts(index)}
+        words = {state(text): text for text in dict.fromkeys(table.texts(index))}
         unknown = [cells.excerpt(text) for word, text in words.items() if word not in _FINISHED]
         # A "state" may be one of matter, or of a country.
         if (
@@ -144,8 +144,9 @@ def _breaking(table: RawTable, index: int, mark: str | None) -> list[int]:
 
 
 def _holds_states(texts: list[str]) -> bool:
-    known = all(state(text) in (*_FINISHED, *FAILED) for text in texts if text)
-    return known and any(state(text) in _FINISHED for text in texts)
+    words = set(filter(None, texts))
+    known = all(state(word) in (*_FINISHED, *FAILED) for word in words)
+    return known and any(state(word) in _FINISHED for word in words)
 
 
 def _is_zero(text: str) -> bool:
