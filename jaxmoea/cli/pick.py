@@ -23,7 +23,7 @@ from jaxmoea.tables.writing import csv_text
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS_SHOWN = 20
+_MOST_ROWS_SHOWN, _LONGEST_SHOWN = 20, 500
 
 
 class _KeepingOrder(click.Command):
@@ -212,6 +212,7 @@ def _plain(value: Any) -> Any:
 def _shown(value: Any) -> str:
     """A cell on one line, with nothing in it that a terminal would obey."""
     text = f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+    text = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 _PLAIN_CHARACTERS = str.maketrans(
@@ -107,8 +107,10 @@ def is_value(text: str) -> bool:
     return is_number(text) or is_missing(text) or key(text) in ("true", "false")
 
 
-def decimal_mark(columns: Sequence[Sequence[Cell]], others: Iterable[str], semicolons: bool) -> str:
-    """The mark that unambiguous numbers use: those of `columns`, or else `others`. 1,234 and 1.234 are not."""
+def decimal_mark(
+    columns: Sequence[Sequence[Cell]], otherwise: Callable[[], str | None], semicolons: bool
+) -> str:
+    """The mark that unambiguous numbers use: those of `columns`, or `otherwise`. 1,234 and 1.234 are not."""
     marked = [
         (line, plain(text))
         for column in columns
@@ -117,7 +119,7 @@ def decimal_mark(columns: Sequence[Sequence[Cell]], others: Iterable[str], semic
     ]
     if not marked:
         return "."
-    if mark := _commonest_mark(text for _, text in marked) or _commonest_mark(others):
+    if mark := commonest_mark(text for _, text in marked) or otherwise():
         return mark
     for line, text in marked:
         if "," in text:
@@ -149,7 +151,7 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-def _commonest_mark(texts: Iterable[str]) -> str | None:
+def commonest_mark(texts: Iterable[str]) -> str | None:
     fits = Counter(
         marks[0]
         for text in texts

@@ -32,6 +32,10 @@ def names_objectives(names: list[str]) -> bool:
     )
 
 
+def numbered_columns(table: RawTable) -> list[int]:
+    return table.marking(_NUMBERED.pattern)
+
+
 def given_columns(table: RawTable, columns: Sequence[str | int]) -> list[int]:
     """The indices of columns that the user gave by name, or by number from 1."""
     return [

@@ -55,15 +55,12 @@ class RawTable:
         return [index for index in self.named(pattern) if index not in self.users_own]
 
     def is_text(self, index: int) -> bool:
-        """Whether a column has quotes around what would be a value, in a table that otherwise leaves them out."""
-        quoted = any(
-            isinstance(text, cells.Quoted) and text.is_text and text and cells.is_value(text)
-            for text in self.texts(index)
-        )
-        everything = (text for row in self.rows for text in row.fields)
-        return quoted and any(
-            not isinstance(text, cells.Quoted) and cells.is_number(text) for text in everything
-        )
+        """Whether a column has quotes around what would be a value, in a row whose other numbers have none."""
+        for row in self.rows:
+            text = row.fields[index]
+            if isinstance(text, cells.Quoted) and text.is_text and text.exact and cells.is_value(text):
+                return any(not isinstance(one, cells.Quoted) and cells.is_number(one) for one in row.fields)
+        return False
 
     def has(self, name: str) -> bool:
         return bool(self.named(re.escape(cells.key(name))))
@@ -83,8 +80,11 @@ class RawTable:
 
     def decimal_mark(self, columns: Sequence[Sequence[cells.Cell]]) -> str:
         """That of `columns`, which the rest of the table settles if they leave it open."""
-        everything = (text for row in self.rows for text in row.fields)
-        return cells.decimal_mark(columns, everything, self.separator == ";")
+        return cells.decimal_mark(columns, lambda: self._commonest_mark, self.separator == ";")
+
+    @functools.cached_property
+    def _commonest_mark(self) -> str | None:
+        return cells.commonest_mark(text for row in self.rows for text in row.fields)
 
     def leave_out(self, lines: Sequence[int], why: str) -> None:
         """Remove the rows on these lines, with a note that ends in `why`."""
@@ -128,17 +128,15 @@ def table_with_header(
         }
         refuse_several_sheets(list(found))
         return _below(*next(iter(found.values())), to_come) if found else None
-    lines = document.lines
-    headers = {
-        separator: header
-        for separator in grids.SEPARATORS
-        if (header := _header(grids.text_rows(lines, separator), is_header))
-    }
+    lines, end, candidates = document.lines, len(document.lines), {}
+    for one in reversed(grids.SEPARATORS):
+        if header := _header(grids.text_rows(lines[:end], one), is_header):
+            candidates[one] = header
+            # Within a table, the text in a cell may look like a header by another separator.
+            end = header.line if _has_full_row_below(lines, header, one) else end
+    headers = {one: header for one, header in reversed(candidates.items()) if header.line <= end}
     if not headers:
         return None
-    # Within a table, the text in a cell may look like a header by another separator.
-    start = min(_first_full_row(lines, header, one) for one, header in headers.items())
-    headers = {one: header for one, header in headers.items() if header.line < start}
     # A title may name the columns too, but only a header is as wide as the rows below it.
     parting = max(headers, key=lambda one: (one != " ", headers[one].width))
     header = headers[parting]
@@ -201,11 +199,10 @@ def _header(rows: Iterator[Row], is_header: Callable[[list[str]], bool]) -> Row 
     return found
 
 
-def _first_full_row(lines: list[str], header: Row, separator: str) -> float:
-    """The line below `header`, if it holds a number and has its width. Spaces part any title into such words."""
+def _has_full_row_below(lines: list[str], header: Row, separator: str) -> bool:
+    """Whether the row below `header` holds a number and has its width. Spaces part any title into such words."""
     row = next(grids.text_rows(lines[header.line :], separator), Row(0, []))
-    is_full = separator != " " and row.width == header.width and any(map(cells.is_number, row.fields))
-    return header.line + 1 if is_full else math.inf
+    return separator != " " and row.width == header.width and any(map(cells.is_number, row.fields))
 
 
 def _separator_below(lines: list[str], header: Row, parting: str) -> str | None:

@@ -11,7 +11,14 @@ import numpy as np
 
 from jaxmoea._checks import one_of, warn
 from jaxmoea.tables import cells, grids, matlab, moea_framework, runs, screening
-from jaxmoea.tables.columns import check_order, column_number, given_columns, likely_columns, names_objectives
+from jaxmoea.tables.columns import (
+    check_order,
+    column_number,
+    given_columns,
+    likely_columns,
+    names_objectives,
+    numbered_columns,
+)
 from jaxmoea.tables.contents import unpacked
 from jaxmoea.tables.finder import RawTable, table_with_header
 from jaxmoea.tables.layouts import table_of_numbers
@@ -114,6 +121,9 @@ def read_file(
         names: The objectives that are expected, which the file may hold in another order.
     """
     notes: tuple[str, ...] = ()
+    # pandas' names 0, 1, ... say nothing, and would match a point.
+    if names and (len(set(names)) < len(names) or any(map(cells.is_value, names))):
+        names = None
     try:
         data = unpacked(path)
         if matlab.is_mat_file(data):
@@ -184,7 +194,9 @@ def _table_and_columns(
         raise ValueError("found no row of two or more numbers below the header.")
     columns = reading.columns
     if columns is None:
-        columns = names if names and all(map(table.has, names)) else list(ours)
+        # A front of more objectives is another problem's, and is not cut down to fit.
+        has_more = max(len(ours), len(numbered_columns(table))) > len(names or ())
+        columns = names if names and all(map(table.has, names)) and not has_more else list(ours)
     chosen = given_columns(table, columns) if len(columns) else likely_columns(table, n_obj)
     if names and reading.columns is None:
         check_order(table, chosen, names)

@@ -85,6 +85,14 @@ def test_other_names_in_a_reference_front_are_noted_or_refused(jaxmoea):
     assert "in another order" in jaxmoea("score front.csv --front best.csv", status=2)
 
 
+def test_a_reference_front_loses_no_point_and_no_objective_to_the_names(jaxmoea):
+    Path("best.csv").write_text("0,1\n0.5,0.5\n1,0\n")
+    assert score(jaxmoea, ",0,1\n0,0.5,0.5\n1,1.0,0.0\n", "--front best.csv")["epsilon"] == 0.5
+    Path("front.csv").write_text("f1,f2\n1,2\n")
+    Path("best.csv").write_text("f1,f2,f3\n1,2,3\n")
+    assert "has 3 columns" in jaxmoea("score front.csv --front best.csv", status=2)
+
+
 def test_the_encoding_can_be_given(jaxmoea):
     content = "масса;b\n1;3\n".encode("cp866")
     assert "--encoding" in score(jaxmoea, content, "--ref 4")["notes"][0]
