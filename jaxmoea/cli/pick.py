@@ -23,7 +23,7 @@ from jaxmoea.tables.writing import csv_text
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS_SHOWN = 20
+_MOST_ROWS_SHOWN, _LONGEST_SHOWN = 20, 500
 
 
 class _KeepingOrder(click.Command):
@@ -138,7 +138,8 @@ def _candidates(
     try:
         objectives = _objective_columns(table, wanted)
         tested = [table.index(condition.name) for condition in conditions]
-        screening.leave_out_failed(table, list(objectives))
+        asked_for = [at for at, one in zip(tested, conditions, strict=True) if one.sign in ("=", "==")]
+        screening.leave_out_failed(table, list(objectives), asked_for)
         if not keep_infeasible:
             screening.leave_out_infeasible(table, [*objectives, *tested], decimal)
         numbers = {
@@ -211,6 +212,7 @@ def _plain(value: Any) -> Any:
 def _shown(value: Any) -> str:
     """A cell on one line, with nothing in it that a terminal would obey."""
     text = f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+    text = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
