@@ -1,6 +1,5 @@
 """The TOML file of `jaxmoea solve`. docs/own-problems.md describes it."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from jaxmoea.schema.variables import from_table
 from jaxmoea.study.describe.algorithm_entries import make_algorithm
 from jaxmoea.study.describe.checks import at, known_keys, one_line, true_or_false
 from jaxmoea.study.describe.user_code import UserCode
-from jaxmoea.tables.contents import decode
+from jaxmoea.tables.toml import read_toml
 
 _TABLES = ("variables", "objectives", "constraints")
 _CALLS = ("workers", "asynchronous", "timeout", "retries")
@@ -61,7 +60,7 @@ def read_problem(path: Path, *, client: Any = None, by_hand: bool = False) -> Pr
         by_hand: The user evaluates the designs, so any model is passed over.
     """
     with at(str(path)):
-        given = tomllib.loads(decode(path.read_bytes()))
+        given = read_toml(path)
         known_keys(given, (*_TABLES, *_MODEL, *_SEARCH))
         _refuse_misplaced_keys(given)
         if not by_hand and ("command" in given) == ("model" in given):

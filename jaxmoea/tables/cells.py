@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 _PLAIN_CHARACTERS = str.maketrans(
@@ -19,6 +19,22 @@ NUMBER = {
     ",": re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([.' ]\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}"),
 }
 _NOT_A_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|<?n/?a>?|null|none|#.*|[-?\u2014]?", re.IGNORECASE)
+# Text that a spreadsheet would run. Our CSV files have an apostrophe before it, and one more if it had any.
+FORMULA = re.compile(r"'*+\s*+[-=+@]")
+TOTALS = (
+    "total",
+    "totals",
+    "totale",
+    "totaal",
+    "sum",
+    "summe",
+    "gesamt",
+    "somme",
+    "suma",
+    "итого",
+    "合计",
+    "合計",
+)
 _SAY_WHICH = 'Say which with the decimal option (--decimal "," or --decimal ".").'
 
 # A cell's text, after the number of its line.
@@ -36,6 +52,33 @@ class Stored(str):
         return cell
 
 
+class Quoted(str):
+    """A cell that was in quotes or had an apostrophe before it, trimmed like any other.
+
+    Attributes:
+        exact: Its text as it was written.
+        is_text: Whether only its being text, and no separator within it, can have called for that.
+    """
+
+    exact: str
+    is_text: bool
+
+    def __new__(cls, exact: str, is_text: bool = False) -> Self:
+        cell = super().__new__(cls, unicodedata.normalize("NFC", exact.strip()))
+        cell.exact, cell.is_text = exact, is_text
+        return cell
+
+
+def exact(text: str) -> str:
+    """A cell's text, with any spaces that quotes have kept around it."""
+    return text.exact if isinstance(text, Quoted) else str(text)
+
+
+def is_guarded(text: str) -> bool:
+    """Whether an apostrophe keeps a spreadsheet from running this text."""
+    return text.startswith("'") and bool(FORMULA.match(text))
+
+
 def plain(text: str) -> str:
     """`text` with typographic signs, hard spaces and full-width characters made ordinary."""
     if text.isascii() and "\x1a" not in text:
@@ -45,12 +88,13 @@ def plain(text: str) -> str:
 
 def key(name: str) -> str:
     """What is left of a name without its case and its odd spacing."""
-    # jaxmoea's CSV files have an apostrophe before text that looks like a formula.
+    # A DataFrame that was read from one of our CSV files still has the apostrophe of `FORMULA`.
     return re.sub(r"^'(?=[-=+@])", "", " ".join(plain(name).casefold().split()))
 
 
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(plain(text)) for pattern in NUMBER.values())
+    text = plain(text)
+    return bool(NUMBER["."].fullmatch(text) or NUMBER[","].fullmatch(text))
 
 
 def is_missing(text: str) -> bool:
@@ -58,8 +102,15 @@ def is_missing(text: str) -> bool:
     return bool(_NOT_A_VALUE.fullmatch(plain(text)))
 
 
-def decimal_mark(columns: Sequence[Sequence[Cell]], others: Iterable[str], semicolons: bool) -> str:
-    """The mark that unambiguous numbers use: those of `columns`, or else `others`. 1,234 and 1.234 are not."""
+def is_value(text: str) -> bool:
+    """Whether a bare cell is read as something other than text."""
+    return is_number(text) or is_missing(text) or key(text) in ("true", "false")
+
+
+def decimal_mark(
+    columns: Sequence[Sequence[Cell]], otherwise: Callable[[], str | None], semicolons: bool
+) -> str:
+    """The mark that unambiguous numbers use: those of `columns`, or `otherwise`. 1,234 and 1.234 are not."""
     marked = [
         (line, plain(text))
         for column in columns
@@ -68,7 +119,7 @@ def decimal_mark(columns: Sequence[Sequence[Cell]], others: Iterable[str], semic
     ]
     if not marked:
         return "."
-    if mark := _commonest_mark(text for _, text in marked) or _commonest_mark(others):
+    if mark := commonest_mark(text for _, text in marked) or otherwise():
         return mark
     for line, text in marked:
         if "," in text:
@@ -100,7 +151,7 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-def _commonest_mark(texts: Iterable[str]) -> str | None:
+def commonest_mark(texts: Iterable[str]) -> str | None:
     fits = Counter(
         marks[0]
         for text in texts

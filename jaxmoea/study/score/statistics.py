@@ -28,10 +28,22 @@ def rank_sum(losses: np.ndarray, other: np.ndarray, margin: float = 0.0) -> tupl
         return 1.0, False
     test = stats.mannwhitneyu(losses, other)
     lower = bool(test.statistic < len(losses) * len(other) / 2)
+    # With ties SciPy approximates, and may give a few runs a p-value that no order of them has.
+    p_value = max(float(test.pvalue), least_p_value(len(losses), len(other)))
     if not margin:
-        return float(test.pvalue), lower
-    p_value, still_lower = rank_sum(losses + (margin if lower else -margin), other)
-    return max(p_value, float(test.pvalue)) if still_lower == lower else 1.0, lower
+        return p_value, lower
+    beyond, still_lower = rank_sum(losses + (margin if lower else -margin), other)
+    return max(beyond, p_value) if still_lower == lower else 1.0, lower
+
+
+def least_p_value(runs: int, other_runs: int) -> float:
+    """The exact p-value of the rank-sum test when every run of one sample beats every run of the other."""
+    return min(1.0, 2 / math.comb(runs + other_runs, min(runs, other_runs, 500)))
+
+
+def runs_needed(alpha: float) -> int:
+    """The fewest runs of each algorithm with which the rank-sum test can reach `alpha`."""
+    return next((runs for runs in range(1, 500) if least_p_value(runs, runs) < alpha), 500)
 
 
 def tied(losses: Sequence[float], errors: Sequence[float]) -> list[float]:
@@ -69,6 +81,12 @@ def marks(
         ("=" if p_value >= alpha else "+" if lower else "-", p_value)
         for p_value, (_, lower) in zip(p_values, tests, strict=True)
     ]
+
+
+def too_few(runs: Sequence[int], baseline_runs: int, alpha: float, corrected: bool) -> np.ndarray:
+    """Which samples of these sizes `marks` would find no different from the baseline, whatever they held."""
+    least = [least_p_value(count, baseline_runs) for count in runs]
+    return (holm(least) if corrected else np.array(least)) >= alpha
 
 
 def friedman(losses: np.ndarray) -> tuple[np.ndarray, float]:
