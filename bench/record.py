@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+import loky
 
 ROOT = Path(__file__).resolve().parents[1]
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+CORES = loky.cpu_count()
 Row = dict[str, Any]
 
 out_option = click.option(

@@ -22,7 +22,7 @@ from jaxmoea.tables.toml import read_toml
 
 _TABLES = ("variables", "objectives", "constraints")
 _CALLS = ("workers", "asynchronous", "timeout", "retries")
-_MODEL = ("command", "model", "jit", *_CALLS, "noisy", "tolerance", "name", "version")
+_MODEL = ("command", "model", "jit", *_CALLS, "noisy", "tolerance", "name", "version", "encoding")
 _SEARCH = ("max_evals", "algorithm", "seed", "initial", "known")
 # If none of so many calls has worked, the set-up is more likely at fault than the designs.
 _FIRST_FAILURES = 10
@@ -39,7 +39,7 @@ class ProblemFile(NamedTuple):
     def tables(self) -> list[Path]:
         """The files that `initial` and `known` name."""
         sources: list[Any] = [self.search.get("initial"), *self.search.get("known", [])]
-        return [Path(one["file"] if isinstance(one, dict) else one) for one in sources if is_file(one)]
+        return [one["file"] for one in sources if is_file(one)]
 
     def with_options(self, **chosen: Any) -> dict[str, Any]:
         """`search`, overruled by those options of the command that were given, and with its algorithm made."""
@@ -51,16 +51,19 @@ class ProblemFile(NamedTuple):
         return search
 
 
-def read_problem(path: Path, *, client: Any = None, by_hand: bool = False) -> ProblemFile:
+def read_problem(
+    path: Path, encoding: str | None = None, *, client: Any = None, by_hand: bool = False
+) -> ProblemFile:
     """Check the whole file, without calling its model.
 
     Args:
         path: The file.
+        encoding: That of the file and, unless it names another, of its tables and of what its command prints.
         client: A Dask client, whose workers are to make the calls.
         by_hand: The user evaluates the designs, so any model is passed over.
     """
     with at(str(path)):
-        given = read_toml(path)
+        given = {"encoding": encoding} | read_toml(path, encoding)
         known_keys(given, (*_TABLES, *_MODEL, *_SEARCH))
         _refuse_misplaced_keys(given)
         if not by_hand and ("command" in given) == ("model" in given):
@@ -72,21 +75,21 @@ def read_problem(path: Path, *, client: Any = None, by_hand: bool = False) -> Pr
             problem = _problem(given, one_line("name", given.get("name", path.stem)), code, client)
         search = {key: given[key] for key in _SEARCH if key in given}
         if "initial" in search:
-            search["initial"] = _beside(search["initial"], path.parent)
+            search["initial"] = _beside(search["initial"], path.parent, given["encoding"])
         if (known := search.get("known")) is not None:
             search["known"] = [
-                _beside(one, path.parent) for one in (known if isinstance(known, list) else [known])
+                _beside(one, path.parent, given["encoding"])
+                for one in (known if isinstance(known, list) else [known])
             ]
         return ProblemFile(problem, search, code)
 
 
-def _beside(source: Any, folder: Path) -> Any:
+def _beside(source: Any, folder: Path, encoding: str | None) -> Any:
     """A source of designs, with its path taken from `folder`."""
     if not is_file(source):
         return source
-    if isinstance(source, dict):
-        return source | {"file": folder / one_line("file", source["file"])}
-    return folder / source
+    options = source if isinstance(source, dict) else {"file": source}
+    return {"encoding": encoding} | options | {"file": folder / one_line("file", options["file"])}
 
 
 def _refuse_misplaced_keys(given: Mapping[str, Any]) -> None:
@@ -128,7 +131,9 @@ def _problem(given: Mapping[str, Any], name: str, code: UserCode, client: Any) -
     schema = Schema(**described)
     if model is None:
         with at("command"):
-            model = Command(given["command"], code.folder, schema, calls.pop("timeout", None))
+            model = Command(
+                given["command"], code.folder, schema, calls.pop("timeout", None), encoding=given["encoding"]
+            )
         calls["cancel"] = model.cancel
     else:
         check_signature(model, schema.variables)

@@ -18,8 +18,8 @@ from jaxmoea.problems import Problem
 from jaxmoea.results import Result
 from jaxmoea.study.compute.cluster import connected
 from jaxmoea.study.compute.store import write_text
-from jaxmoea.study.present.table import csv_text
 from jaxmoea.study.running import make_writable_folder
+from jaxmoea.tables.writing import csv_text
 
 # Few, as a model behind a command is seldom cheap.
 _DEFAULT_BUDGET = 2000
@@ -33,7 +33,8 @@ _CHECKPOINT = "checkpoint"
 @click.option("--algorithm", metavar="NAME", help="By default the file's, or auto.")
 @click.option("--seed", type=click.IntRange(min=0), help="By default the file's, or 0.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the evaluations to this Dask cluster.")
-def solve(file: Path, out: Path, scheduler: str | None, **chosen: Any) -> None:
+@options.ENCODING
+def solve(file: Path, out: Path, scheduler: str | None, encoding: str | None, **chosen: Any) -> None:
     """Find the Pareto front of a simulator or a Python model.
 
     It writes front.csv, log.csv, result.npz and front.html. The same command goes on where an earlier one stopped,
@@ -42,7 +43,7 @@ def solve(file: Path, out: Path, scheduler: str | None, **chosen: Any) -> None:
     """
     folder = out.absolute()  # the model may change the working directory
     with connected(scheduler) as client:
-        described = read_problem(file, client=client)
+        described = read_problem(file, encoding, client=client)
         search = {"max_evals": _DEFAULT_BUDGET} | described.with_options(**chosen)
         _refuse_to_overwrite(described.tables, folder)
         make_writable_folder(out)

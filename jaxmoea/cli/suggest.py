@@ -10,7 +10,7 @@ import click
 from jaxmoea.cli import options
 from jaxmoea.cli.problem_file import read_problem
 from jaxmoea.engine.api.suggestions import next_designs
-from jaxmoea.study.present.table import csv_text
+from jaxmoea.tables.writing import csv_text
 
 
 @click.command()
@@ -22,6 +22,7 @@ from jaxmoea.study.present.table import csv_text
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="By default the file's, or 0.")
 @options.SHEET
 @options.DECIMAL
+@options.ENCODING
 def suggest(file: Path, table: Path, count: int, seed: int | None, **reading: Any) -> None:
     """Print the next designs to try, as CSV.
 
@@ -32,7 +33,7 @@ def suggest(file: Path, table: Path, count: int, seed: int | None, **reading: An
     search = described.with_options(seed=seed)
     # A shell makes an empty file before it starts a command whose output goes there.
     if table.exists() and table.stat().st_size:
-        search["known"] = [*search.get("known", []), {"file": table, **reading}]
+        search["known"] = [*search.get("known", []), {"file": table} | reading]
     with contextlib.redirect_stdout(sys.stderr):
         designs = next_designs(described.problem, count, **search)
-    click.echo(csv_text(designs), nl=False)
+    click.echo(csv_text(designs).removeprefix("\ufeff"), nl=False)

@@ -32,7 +32,7 @@ class Reader:
     ) -> None:
         self._name, self._n_var, self._n_eq, self._tolerance = name, len(domain.lower), n_eq, tolerance
         self._sizes = {"f": len(domain.maximize), "g": domain.n_con}
-        self._transposes = transposes
+        self._transposes, self._domain = transposes, domain
         self._is_transposed: dict[str, bool] = {}
 
     def is_ambiguous(self, n_points: int) -> bool:
@@ -57,7 +57,7 @@ class Reader:
 
     def values(self, f: Any, g: Any, n_points: int) -> tuple[np.ndarray, np.ndarray]:
         """`(points, n_obj)` and `(points, n_con)`, with equalities as `|h| - tolerance`."""
-        n_obj, n_con = self._sizes.values()
+        (n_obj, n_con), (f, g) = self._sizes.values(), self._domain.values_in_order(f, g)
         f = np.full((n_points, n_obj), np.nan) if is_nothing(f) else self._table("f", f, n_points)
         if g is None and not n_con:
             return f, np.empty((n_points, 0))
@@ -109,11 +109,14 @@ class Units:
     """Keeps each output of a model to the unit that it first had. Nothing is converted.
 
     A value has a unit if a program printed one after it, or if it is a quantity of Pint, Astropy or the like.
+
+    Attributes:
+        first: The unit of each output so far, which a checkpoint keeps.
     """
 
     def __init__(self, needed: Collection[str]) -> None:
         self._needed = needed
-        self._first: dict[Any, str] = {}
+        self.first: dict[Any, str] = {}
 
     def checked(self, returned: Any) -> Any:
         """`returned`, where an output that is only shown becomes text if its unit has changed."""
@@ -128,7 +131,7 @@ class Units:
                 outputs[name] = value = float(value)
             if is_nothing(value) or (isinstance(value, float) and math.isinf(value)):
                 continue
-            if unit == (first := self._first.get(name, unit)):
+            if unit == (first := self.first.get(name, unit)):
                 units[name] = unit
                 continue
             text = f"{value} {unit}".strip() if isinstance(value, float) else str(value)
@@ -139,7 +142,7 @@ class Units:
                     "converted, so keep to one. In what a program prints, put a remark after #."
                 )
             outputs[name] = text
-        self._first |= units
+        self.first |= units
         return outputs
 
 

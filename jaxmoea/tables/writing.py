@@ -15,9 +15,10 @@ _NEEDS_QUOTES = re.compile(r'[,"#]|//|^\s|\s\Z')
 
 
 def csv_text(table: "pd.DataFrame") -> str:
-    """A table as CSV in which no text is a formula. Excel needs the byte-order mark to take it as UTF-8."""
+    """A table as CSV in which no text is a formula. Beyond ASCII, Excel needs the byte-order mark."""
     columns = [[_field(str(name)), *_fields(column)] for name, column in table.items()]
-    return "\ufeff" + "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
+    text = "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _fields(column: "pd.Series[Any]") -> list[str]:

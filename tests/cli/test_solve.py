@@ -202,3 +202,14 @@ def test_when_trials_cannot_be_saved_it_stops_paying_and_prints_its_front(jaxmoe
     assert "No space left" in said
     assert "The balanced choice" in said
     assert len(calls()) <= 16
+
+
+def test_a_unit_that_changes_after_a_resume_fails_its_points(jaxmoea):
+    report = "print(f'mass = {width} UNIT\\nlife = {width}\\nstress = 1'); sys.exit()"
+    write(report.replace("UNIT", "g"), "version = '1'")
+    jaxmoea(SOLVE)
+    write(report.replace("UNIT", "kg"), "version = '1'")
+    jaxmoea(SOLVE + " --max-evals 40", status=1)
+    log = pd.read_csv("out/log.csv")
+    assert "The unit of 'mass' has changed" in log.failure.iloc[-1]
+    assert log.mass[30:].isna().all()

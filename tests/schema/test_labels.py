@@ -36,6 +36,13 @@ def test_values_beside_starting_points_are_read_by_name():
     assert log[:2][["width", "height", "mass", "sag"]].values.tolist() == [[1, 2, 1, -2], [1.5, 3, 1.5, -3]]
 
 
+def test_what_a_function_returns_is_read_by_name():
+    problem = jm.Problem.from_python(
+        lambda x: pd.Series({"sag": 2, "mass": 1}), [1, 1], [5, 5], n_obj=2, **NAMES
+    )
+    assert problem.evaluate(POINTS)[0].tolist() == [[1, 2]] * 2
+
+
 def test_bounds_and_flags_are_read_by_name():
     lower, upper = pd.Series({"height": 1, "width": 2}), pd.Series({"width": 20, "height": 10})
     problem = jm.Problem.from_python(

@@ -61,7 +61,7 @@ def test_other_programs_read_our_tables():
         {"µm": np.float32([0.1, np.nan]), "n": pd.array([1, None], "Int64"), "why": ["40%\r=> \0", "=1"]}
     )
     data = csv_text(table).encode()
-    assert data.startswith(b"\xef\xbb\xbf")
+    assert data.startswith(b"\xef\xbb\xbf") != data.isascii()
     rows = list(csv.reader(io.StringIO(data.decode("utf-8-sig"), newline="")))
     assert rows == [["µm", "n", "why"], ["0.1", "1", "40%\r=> \\x00"], ["", "", "'=1"]]
 

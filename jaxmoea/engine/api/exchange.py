@@ -51,7 +51,6 @@ class Vectors:
 
     def values(self, f: Any, g: Any, n_points: int) -> list[Values]:
         """The values of each point."""
-        f, g = self._problem.domain.values_in_order(f, g)
         is_square = isinstance(f, tuple) and len(f) == n_points == self._problem.n_obj
         if is_square and all(isinstance(part, np.ndarray) for part in f):
             warn(

@@ -28,12 +28,21 @@ _YES_OR_NO = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0
 _DERIVED = "(run|feasible)_*|unnamed: 0"
 
 
-def of_file(path: Path, domain: Domain, sheet: str | None = None, decimal: str | None = None) -> Records:
+def of_file(
+    path: Path,
+    domain: Domain,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Records:
     """The table in a text file or a workbook, read as `jaxmoea pick` reads it."""
     was, choices = ({}, {}) if domain.schema is None else (domain.schema.was, domain.schema.choices())
     required = [entry for entry in entries(domain) if entry not in was]
     try:
-        table = designs.read_designs(path, required or output_names(domain)[:1], sheet, output_names(domain))
+        names, words = output_names(domain), [text for choice in choices.values() for text in choice.texts]
+        table = designs.read_designs(
+            path, required or names[:1], sheet, names, encoding=encoding, words=words
+        )
         variables, outputs = _variable_columns(table, domain), _output_columns(table, domain)
         labels = [index for entry, index in variables.items() if entry in choices]
         numeric = [
@@ -43,7 +52,9 @@ def of_file(path: Path, domain: Domain, sheet: str | None = None, decimal: str |
         ]
         numbers = {index: values for index, (values, _) in designs.amounts(table, numeric, decimal).items()}
     except ValueError as error:
-        advice = " Give it as {file = ..., sheet = ..., decimal = ...}." * (" option (--" in str(error))
+        advice = " Give it as {file = ..., sheet = ..., decimal = ..., encoding = ...}." * (
+            " option (--" in str(error)
+        )
         raise ValueError(f"{path}: {error}{advice}") from None
     columns = [
         [text or None for text in table.texts(index)]

@@ -17,7 +17,7 @@ from jaxmoea.storage.container import kind_of, read_arrays
 
 CHECKPOINT_VERSION = 3
 TRIALS = "ledger/all/"  # where a checkpoint has them
-_READING = ("file", "sheet", "decimal")
+_READING = ("file", "sheet", "decimal", "encoding")
 
 
 class StoredNames(NamedTuple):

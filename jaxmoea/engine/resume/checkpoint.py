@@ -25,6 +25,7 @@ from jaxmoea.engine.resume.reuse import described_anew
 from jaxmoea.engine.resume.setup import ALGORITHM, DESCRIPTION, compared, setup_of
 from jaxmoea.engine.resume.verification import how_problem_differs
 from jaxmoea.engine.spec.request import Request
+from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.storage.append_only import AppendOnlyFile
 
 
@@ -143,6 +144,8 @@ class Checkpoint:
         """Put what has been read into new blocks, and return whether there was anything."""
         if self.meta is None:
             return False
+        if isinstance(problem := blocks[0].request.problem, PythonProblem):
+            problem.python.units.first |= self.meta.get("units", {})
         log, tree, self._arrays = self.trial_arrays, _nested(self._arrays), {}
         if trials is not None and self.changes:
             self._start_anew(blocks, trials, log)
@@ -256,7 +259,12 @@ def _contents(
                 f"history/{number}/{name}": np.stack([r[name] for r in records]) for name in records[0]
             }
     state = {f"{group}/{name}": np.asarray(a) for group, parts in groups.items() for name, a in parts.items()}
-    return {"blocks": [saved.counters for saved in snapshots]}, state, growth
+    meta: dict[str, Any] = {"blocks": [saved.counters for saved in snapshots]}
+    if isinstance(problem := blocks[0].request.problem, PythonProblem):
+        meta["units"] = {
+            name: unit for name, unit in problem.python.units.first.items() if isinstance(name, str)
+        }
+    return meta, state, growth
 
 
 def _nested(arrays: Arrays) -> dict[tuple[str, int], Arrays]:

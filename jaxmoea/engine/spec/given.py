@@ -61,7 +61,7 @@ def _initial(initial: Any, domain: Domain) -> tuple[np.ndarray, Rows | None]:
         if schema is not None and len(initial) == 2 and _holds_outputs(initial[1]):
             *both, outputs = zip(*schema.outputs.read_all(initial[1], len(x)), strict=True)
             values = both[0], both[1]
-    f, g = checked_values(*values, len(x), domain)
+    f, g = checked_values(values[0], values[1], len(x), domain)
     inside = np.flatnonzero(~np.isnan(x).any(axis=1))
     further = [outputs[row] for row in inside] if outputs else []
     records, log = of_values(domain, INITIAL, x[inside], f[inside], g[inside], further)
