@@ -247,7 +247,7 @@ def _below(grid: Grid, header: Row, to_come: Sequence[str]) -> RawTable:
             if gap:
                 gaps[row.line], gap = "\n".join(gap).strip(), []
             rows.append(row._replace(width=len(names)) if len(row.fields) <= first_to_come else row)
-    if rows and grid.separator != "," and all(len(row.fields) == header.width + 1 for row in rows):
+    if rows and grid.separator not in (",", "") and all(len(row.fields) == header.width + 1 for row in rows):
         labels = [row.fields[0] for row in rows]
         if all(map(str.isdigit, labels)) and len(set(labels)) == len(labels):
             header = header._replace(

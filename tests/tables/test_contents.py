@@ -142,3 +142,11 @@ def test_tables_have_limits(file, monkeypatch, limit, message):
 def test_damage_is_refused(file, content, message):
     with pytest.raises(ValueError, match=message):
         read_front(file(content))
+
+
+def test_remarks_beside_a_sheets_table_do_not_shift_its_names(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["cost", "mass"], [1, 30, "light"], [2, 20, "cheap"]):
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    assert read_designs(tmp_path / "t.xlsx", ["cost"], None).names == ["cost", "mass", ""]
