@@ -1,29 +1,46 @@
-"""Pure array functions with fixed shapes and masks, safe under `jit` and `vmap`. Objectives are minimised."""
+"""Pure array functions with fixed shapes and masks, safe under JAX's transformations. Objectives are minimised.
 
-from jaxmoea.kernels.decomposition.matching import deferred_acceptance, two_level_matching
-from jaxmoea.kernels.decomposition.niching import fill_niches, rank_in_niche, retained_fronts
-from jaxmoea.kernels.decomposition.weights import neighbourhood, spread_weights
-from jaxmoea.kernels.dominance import dominates, nondominated, nondominated_rank
-from jaxmoea.kernels.fitness.crowding import crowded_survivors, crowding_distance
-from jaxmoea.kernels.geometry.association import (
+An argument of the wrong shape raises `ValueError`. A NaN is the worst value, and changes no other row's result: it
+sorts after +inf, and a point that holds one is dominated by all others, scores +inf, and sets no range.
+"""
+
+from jaxmoea.kernels.decomposition.weights import spread_weights
+from jaxmoea.kernels.geometry.lattice import simplex_lattice, two_layer_lattice
+from jaxmoea.kernels.public.geometry import (
     angle,
     associate_by_angle,
     associate_by_distance,
-    perpendicular_distance,
-)
-from jaxmoea.kernels.geometry.lattice import simplex_lattice, two_layer_lattice
-from jaxmoea.kernels.geometry.normalization import extreme_points, highest, intercepts, lowest, normalize
-from jaxmoea.kernels.geometry.scalarization import (
     augmented_asf,
+    extreme_points,
+    highest,
+    intercepts,
     inverted_pbi,
+    lowest,
+    neighbourhood,
+    normalize,
     pbi,
+    perpendicular_distance,
     tchebycheff,
     tchebycheff_multiply,
     weighted_sum,
 )
-from jaxmoea.kernels.order import best
-from jaxmoea.kernels.solutions import Solutions, feasibility_first
-from jaxmoea.kernels.tournament import dominance_tournament, tournament
+from jaxmoea.kernels.public.selection import (
+    best,
+    crowded_survivors,
+    crowding_distance,
+    deferred_acceptance,
+    dominance_tournament,
+    dominates,
+    feasibility_first,
+    fill_niches,
+    nondominated,
+    nondominated_rank,
+    rank_in_niche,
+    retained_fronts,
+    tournament,
+    two_level_matching,
+)
+from jaxmoea.kernels.solutions import Solutions
 
 __all__ = [
     "Solutions",

@@ -12,6 +12,7 @@ from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.kernels.xla.reductions import row_max
 from jaxmoea.kernels.xla.serial import as_one_kernel
+from jaxmoea.kernels.xla.shards import varying_as
 
 # With more points, the matrix of all pairs outgrows a CPU's cache.
 _MOST_PEELED = 1500
@@ -59,18 +60,9 @@ def repeats(f: Array, mask: Array) -> Array:
 def nondominated_rank(
     f: Array, violation: Array | None = None, *, enough: Array | int | None = None
 ) -> Array:
-    """The front of each point: 0 for the non-dominated, 1 for those that only they dominate, and so on.
-
-    Args:
-        f: `(n, m)` objectives, minimised.
-        violation: `(n,)` constraint violation, 0 when feasible.
-        enough: Stop after the front that brings the number of ranked points up to this.
-
-    Returns:
-        `(n,)` ranks. Points with infinite violation or a NaN, and those left over by `enough`, get `n`.
-    """
+    """Each point's front, from 0; `n` if it is absent, or left over once `enough` are ranked."""
     f, violation = _with_violation(f, violation)
-    arguments = f, violation, jnp.asarray(len(f) if enough is None else enough)
+    arguments = varying_as((f, violation, jnp.asarray(len(f) if enough is None else enough)))
     return by_device(_fronts_in_order, _peeled, *arguments) if len(f) > _MOST_PEELED else _peeled(*arguments)
 
 
@@ -91,7 +83,7 @@ def _fronts_in_order(f: Array, violation: Array, enough: Array) -> Array:
 
 def _walk(less_violating: Array, earlier: Array, objectives: list[Array]) -> Array:
     """Point i loses to the first `less_violating[i]`, and to those of the first `earlier[i]` that are no worse."""
-    n, fronts = len(earlier), jnp.zeros(0, jnp.int32)
+    n, fronts = len(earlier), varying_as(jnp.zeros(0, jnp.int32), less_violating, earlier, objectives)
 
     def rank_one(point: Array, fronts: Array) -> Array:
         index = jnp.arange(len(fronts), dtype=jnp.int32)
@@ -117,14 +109,12 @@ def peeled_fronts(beaten_by: Array, present: Array, enough: Array | int | None =
         waiting = waiting & row_max(beaten_by & waiting[None, :])
         return ranks + waiting, waiting
 
-    start = (jnp.zeros(n, jnp.int32), present.astype(jnp.uint8))
+    start = varying_as((jnp.zeros(n, jnp.int32), present.astype(jnp.uint8)), beaten_by, spare)
     ranks, waiting = lax.while_loop(lambda loop: count(loop[1]) > spare, peel, start)
     return computed_once(jnp.where(present & (waiting == 0), ranks, n))
 
 
 def _with_violation(f: Array, violation: Array | None) -> tuple[Array, Array]:
     f = jnp.asarray(f)
-    if f.ndim != 2:
-        raise ValueError(f"f must have shape (points, objectives), got {f.shape}.")
     violation = jnp.zeros(len(f)) if violation is None else jnp.asarray(violation)
     return f, jnp.where(jnp.isnan(f).any(axis=-1) | jnp.isnan(violation), jnp.inf, violation)

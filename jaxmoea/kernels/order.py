@@ -157,10 +157,7 @@ def run_starts(*keys: Array) -> Array:
 
 @named_in_outlines
 def best(k: int, *criteria: Array) -> Array:
-    """The indices `(k,)` of the `k` lowest by the first of the `(n,)` criteria, then by the next, best first.
-
-    Ties go to the lower index. Survival by front is `best(k, nondominated_rank(f, violation), tie_break)`.
-    """
+    """The indices of the first `k <= n` in the order of `rank`."""
     return _invert(rank(*criteria), k)
 
 

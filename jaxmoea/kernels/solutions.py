@@ -28,7 +28,13 @@ class Solutions(NamedTuple):
     @classmethod
     def of(cls, x: Array, f: Array, g: Array | None = None) -> "Solutions":
         """From evaluations as they come: a row with a NaN or an infinity becomes absent."""
-        g = jnp.zeros((len(x), 0), f.dtype) if g is None else g
+        x, f = jnp.asarray(x), jnp.asarray(f)
+        f = f if jnp.issubdtype(f.dtype, jnp.floating) else f.astype(float)
+        g = jnp.zeros((*f.shape[:1], 0), f.dtype) if g is None else jnp.asarray(g)
+        if not x.ndim == f.ndim == g.ndim == 2 or not len(x) == len(f) == len(g):
+            raise ValueError(
+                f"x, f and g must each have one row per point, got shapes {x.shape}, {f.shape} and {g.shape}."
+            )
         finite = jnp.isfinite(f).all(axis=-1) & jnp.isfinite(g).all(axis=-1)
         f, g = jnp.where(finite[:, None], f, 0), jnp.where(finite[:, None], g, 0)
         violation = jnp.minimum(jnp.maximum(g, 0).sum(axis=-1), jnp.finfo(f.dtype).max)
@@ -72,6 +78,8 @@ class Solutions(NamedTuple):
 
     def only(self, mask: Array) -> "Solutions":
         """The same slots, with those outside `mask` absent."""
+        if jnp.shape(mask) not in ((), self.violation.shape):
+            raise ValueError(f"mask must have shape {self.violation.shape}, got {jnp.shape(mask)}.")
         return self._replace(violation=jnp.where(mask, self.violation, jnp.inf))
 
     def unconstrained(self) -> "Solutions":

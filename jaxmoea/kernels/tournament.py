@@ -16,13 +16,7 @@ from jaxmoea.kernels.xla.serial import as_one_kernel
 
 @named_in_outlines
 def tournament(key: Array, shape: tuple[int, ...], *costs: Array, entrants: int = 2) -> Array:
-    """The winners of tournaments among `entrants` distinct random members each.
-
-    The lowest of the first of the `(n,)` costs wins; a tie goes to the next cost, and at last to chance.
-    With `population.violation` first, feasible members beat the others, and failed ones lose to all.
-    """
-    if not costs:
-        raise TypeError("tournament needs at least one array of costs, with one entry for each member.")
+    """Among `entrants` distinct random members, the lowest by the first of the costs wins, then by the next."""
     winner, *rivals = _draw(key, shape, len(costs[0]), entrants)
     for rival in rivals:
         winner = jnp.where(_costs_less(rival, winner, costs), rival, winner)

@@ -14,6 +14,7 @@ from jaxmoea._checks import explaining_tracer_errors
 from jaxmoea._settings import replace_path
 from jaxmoea.engine.step.step import Step
 from jaxmoea.kernels import random
+from jaxmoea.kernels.xla.shards import varying_axes
 
 ALGORITHMS_CODE = "the algorithm, or its crossover or mutation function"
 
@@ -66,14 +67,14 @@ class Shard:
 
     def entered(self, tree: Any) -> Any:
         def enter(leaf: Any) -> Any:
-            self._axes |= (axes := _varying_axes(leaf := unsplit(leaf)))
+            self._axes |= (axes := varying_axes(leaf := unsplit(leaf)))
             return _as_invariant.bind(leaf) if axes else leaf
 
         return jax.tree.map(enter, tree)
 
     def left(self, tree: Any) -> Any:
         def leave(leaf: Any) -> Any:
-            axes = tuple(self._axes - _varying_axes(leaf))
+            axes = tuple(self._axes - varying_axes(leaf))
             return lax.pcast(leaf, axes, to="varying") if axes else leaf
 
         return jax.tree.map(leave, tree)
@@ -83,10 +84,6 @@ def unsplit(array: Any) -> Any:
     """A traced array whole on every device of a mesh with explicit axes, where it could not be indexed otherwise."""
     is_split = isinstance(array, jax.core.Tracer) and jax.sharding.get_abstract_mesh().explicit_axes
     return jax.reshard(array, jax.P()) if is_split else array
-
-
-def _varying_axes(leaf: Any) -> frozenset[Any]:
-    return jax.typeof(leaf).mat.varying if isinstance(leaf, jax.core.Tracer) else frozenset()
 
 
 _as_invariant = Primitive("as_invariant")

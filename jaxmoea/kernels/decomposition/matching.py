@@ -18,6 +18,7 @@ from jaxmoea.kernels.solutions import entry, take
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.kernels.xla.serial import as_one_kernel
+from jaxmoea.kernels.xla.shards import varying_as
 
 
 class _Preferences(NamedTuple):
@@ -35,26 +36,13 @@ class _Held(NamedTuple):
 
 @named_in_outlines
 def deferred_acceptance(proposer_cost: Array, receiver_cost: Array, acceptable: Array | None = None) -> Array:
-    """The proposer-optimal stable matching. Lower costs are preferred, and ties go to the lower index.
-
-    Args:
-        proposer_cost: `(P, R)`, what each proposer thinks of each receiver.
-        receiver_cost: `(R, P)`, what each receiver thinks of each proposer.
-        acceptable: `(P, R)`, the pairs that may be matched; by default, all.
-
-    Returns:
-        `(P,)`, each proposer's receiver, or -1.
-    """
+    """Each proposer's receiver in the proposer-optimal stable matching, or -1. Costs are `(P, R)` and `(R, P)`."""
     return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=1)[0]
 
 
 @named_in_outlines
 def two_level_matching(proposer_cost: Array, receiver_cost: Array, acceptable: Array) -> tuple[Array, Array]:
-    """Match the `acceptable` pairs stably, then those left over on their complete lists.
-
-    Arguments are those of `deferred_acceptance`. Returns each proposer's receiver (-1 only if the receivers
-    ran out), and whether it was matched at the first level.
-    """
+    """Match the `acceptable` pairs, then those left over. Returns the receivers, and who was matched at first."""
     return _match(_preferences(proposer_cost, receiver_cost, acceptable), n_levels=2)
 
 
@@ -96,7 +84,7 @@ def _hold(hear: Callable[..., Array], n_levels: int, preferences: _Preferences) 
             taken, before, hear(preferences, number > 0, ~_holds(before, n_proposers), start)
         )
 
-    nobody = jnp.full(n_receivers, n_proposers, jnp.int32)
+    nobody = varying_as(jnp.full(n_receivers, n_proposers, jnp.int32), preferences)
     return lax.fori_loop(0, n_levels, level, (nobody, nobody))
 
 

@@ -25,11 +25,11 @@ def rank_in_niche(niche: Array, cost: Array, mask: Array) -> Array:
 
 
 @named_in_outlines
-def retained_fronts(solutions: Solutions, k: int) -> tuple[Array, Array]:
+def retained_fronts(solutions: Solutions, k: Array | int) -> tuple[Array, Array]:
     """Which solutions lie in the fewest leading fronts that hold `k`, and which in the last of those."""
     fronts = computed_once(nondominated_rank(solutions.f, solutions.violation, enough=k))
     retained = fronts < solutions.size
-    return computed_once((retained, fronts == jnp.where(retained, fronts, -1).max()))
+    return computed_once((retained, fronts == jnp.where(retained, fronts, -1).max(initial=-1)))
 
 
 @named_in_outlines
@@ -43,19 +43,10 @@ def fill_niches(
     *,
     n_niches: int | None = None,
 ) -> Array:
-    """NSGA-III's `k` survivors: the earlier fronts, then from the `last` one whoever has the emptiest niche.
+    """NSGA-III's `k` survivors, from `n_niches` niches (by default `k`).
 
     The paper picks one at a time. A candidate's turn comes when its niche holds as many as rank before it there,
     so the picks are the candidates in order of that rank.
-
-    Args:
-        key: Orders the candidates within a niche, and niches that are equally full.
-        niche: `(n,)`, each candidate's niche.
-        distance: `(n,)`, from its niche's line. An empty niche takes its nearest candidate.
-        retained: `(n,)`, as from `retained_fronts`.
-        last: `(n,)`, likewise.
-        k: The number of survivors.
-        n_niches: By default `k`.
     """
     earlier, luck = retained & ~last, random.uniform(key, (2, len(niche)))
     opener = settle(niche, jnp.where(earlier, -1, distance), retained, n_niches or k)[0]

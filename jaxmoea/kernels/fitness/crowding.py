@@ -13,11 +13,7 @@ from jaxmoea.kernels.xla.outline import named_in_outlines
 
 @named_in_outlines
 def crowding_distance(f: Array, fronts: Array | None = None) -> Array:
-    """Within each front, the sum over objectives of the normalised gap between a point's two neighbours.
-
-    `f` is `(n, m)` and `fronts` is `(n,)`, from 0 to `n`, as from `nondominated_rank`; by default all points are
-    one front. The ends of a front get infinity, except along an objective that is constant on it.
-    """
+    """Within each of the `fronts`, numbered 0 to `n`, the summed normalised gaps between a point's neighbours."""
     n, m = f.shape
     fronts = jnp.zeros(n, jnp.int32) if fronts is None else fronts
     places = jax.vmap(rank, (None, 0))(fronts, f.T).T

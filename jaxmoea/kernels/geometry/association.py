@@ -8,6 +8,7 @@ import functools
 import operator
 from collections.abc import Iterable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -26,9 +27,18 @@ def power(base: Array, exponent: Array | float) -> Array:
     return jnp.exp(exponent * jnp.log(base))
 
 
+@jax.custom_jvp
+def root(squares: Array) -> Array:
+    """The square root, with the derivative 0 and not NaN at 0, as for a point that lies on its line."""
+    return jnp.sqrt(squares)
+
+
+root.defjvps(lambda change, value, _: change * jnp.where(value > 0, 0.5 / value, 0))
+
+
 def unit(vectors: Array) -> Array:
     """`vectors` scaled to length 1. A zero vector stays zero."""
-    length = jnp.sqrt((vectors * vectors).sum(axis=-1, keepdims=True))
+    length = root((vectors * vectors).sum(axis=-1, keepdims=True))
     return vectors / jnp.where(length > 0, length, 1)
 
 
@@ -49,12 +59,12 @@ def projection(f: Array, weights: Array) -> tuple[Array, Array]:
 
 def perpendicular_distance(f: Array, weights: Array) -> Array:
     """The distance from `f` to the line through the origin along `weights`."""
-    return jnp.sqrt(projection(f, weights)[1])
+    return root(projection(f, weights)[1])
 
 
 def angle(a: Array, b: Array) -> Array:
     """The angle in radians, from the chord between the unit vectors, which is accurate when it is small."""
-    return 2 * jnp.arcsin(jnp.minimum(jnp.sqrt(squared_distance(unit(a), unit(b))) / 2, 1))
+    return 2 * jnp.arcsin(jnp.minimum(root(squared_distance(unit(a), unit(b))) / 2, 1))
 
 
 @named_in_outlines

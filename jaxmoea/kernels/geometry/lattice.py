@@ -1,11 +1,13 @@
 """Evenly spaced points on the unit simplex, as NumPy float64 arrays."""
 
 from itertools import chain, combinations
-from math import comb
+from math import comb, log10
 
 import numpy as np
 
 from jaxmoea._checks import whole_number
+
+_MOST_NUMBERS = 10**8
 
 
 def lattice_size(n_obj: int, divisions: int) -> int:
@@ -22,10 +24,15 @@ def simplex_lattice(n_obj: int, divisions: int) -> np.ndarray:
     divisions = whole_number("divisions", divisions, minimum=0)
     if divisions == 0:
         return np.full((1, n_obj), 1 / n_obj)
+    if (size := lattice_size(n_obj, divisions)) * n_obj > _MOST_NUMBERS:
+        raise ValueError(
+            f"A lattice of {divisions:,} divisions in {n_obj:,} objectives has about 1e{log10(size):.0f} points, "
+            f"and at most {_MOST_NUMBERS // n_obj:,} can be made. Take fewer divisions, or spread_weights(n, n_obj)."
+        )
     # Stars and bars: each choice of places for the n_obj - 1 bars is one point.
     places = divisions + n_obj - 1
     bars = np.fromiter(chain.from_iterable(combinations(range(places), n_obj - 1)), dtype=np.int64)
-    bars = bars.reshape(lattice_size(n_obj, divisions), n_obj - 1)
+    bars = bars.reshape(size, n_obj - 1)
     return (np.diff(bars, axis=1, prepend=-1, append=places) - 1) / divisions
 
 

@@ -8,6 +8,7 @@ from jaxmoea.kernels.geometry.scalarization import tchebycheff
 from jaxmoea.kernels.order import argmin, maximum, minimum
 from jaxmoea.kernels.solutions import Solutions
 from jaxmoea.kernels.xla.outline import named_in_outlines
+from jaxmoea.kernels.xla.shards import varying_as
 
 # Keeps squares, and quotients by a zero weight, finite in float32.
 _FARTHEST = 1e12
@@ -78,7 +79,7 @@ def intercepts(extremes: Array, fallback: Array, smallest: Array | float = 0.0) 
         return system, jnp.where(rows == pivot, column, solves), jnp.minimum(weakest, jnp.abs(entries[pivot]))
 
     system = jnp.concatenate([extremes / scale, jnp.ones((m, 1), extremes.dtype)], axis=1)
-    start = (system, jnp.full(m, -1), jnp.ones((), extremes.dtype))
+    start = varying_as((system, jnp.full(m, -1), jnp.ones((), extremes.dtype)))
     system, solves, weakest = lax.fori_loop(0, m, eliminate, start)
     found = scale / jnp.where(solves[None, :] == rows[:, None], system[:, -1], 0).sum(axis=-1)
     regular = weakest > max(1e-10, 8 * float(jnp.finfo(extremes.dtype).eps))

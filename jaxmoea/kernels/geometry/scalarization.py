@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea.kernels.geometry.association import projection, total
+from jaxmoea.kernels.geometry.association import projection, root, total
 from jaxmoea.kernels.solutions import columns
 
 ZERO_WEIGHT = 1e-6
@@ -34,7 +34,7 @@ def tchebycheff_multiply(f: Array, weights: Array) -> Array:
 def pbi(f: Array, weights: Array, theta: Array | float = 5.0) -> Array:
     """Penalty-based boundary intersection from the ideal point: `d1 + theta d2`."""
     along, squared_across = projection(f, weights)
-    return along + theta * jnp.sqrt(squared_across)
+    return along + theta * root(squared_across)
 
 
 def inverted_pbi(f: Array, weights: Array, theta: Array | float = 0.1) -> Array:
