@@ -16,6 +16,9 @@ And the same options:
 - `maximize`: for an array, one bool or one per objective. The other kinds of `points` know it.
 - `valid`: for an array, a mask `(..., points)` of the rows that count.
 
+Whatever has names is matched by name: a dict, a Series, a DataFrame or a `Front`, as `points`, a reference or an
+option. A table may have further columns. A plain array is taken in order.
+
 They compute in float64 with NumPy, and with JAX when an argument is traced.
 """
 

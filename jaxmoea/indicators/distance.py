@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.indicators.sets import decision_sets, objective_sets, reference_points, width_of
+from jaxmoea.indicators.sets import decision_sets, matched, objective_sets, reference_points, width_of
 
 # The most coordinate differences held at once under jit, for each set.
 _WORKING_SIZE = 2**20
@@ -57,6 +57,7 @@ def igdx(points: Any, reference: Any, *, lower: Any = None, upper: Any = None, v
 
     An array holds variables here, not objectives. With `lower` and `upper`, they are scaled to [0, 1].
     """
+    points, reference, lower, upper = matched(points, "x", reference=reference, lower=lower, upper=upper)
     reference = reference_points(reference, "x")
     sets = decision_sets(points, lower, upper, valid, width_of(reference))
     return sets.measure(_igd, _traced_igd, sets.reference(reference))
@@ -99,6 +100,7 @@ def spacing(
 
     It is 0 for evenly spaced points, however little of the front they cover, and needs two distinct points.
     """
+    points, ideal, nadir, maximize = matched(points, ideal=ideal, nadir=nadir, maximize=maximize)
     return objective_sets(points, ideal, nadir, maximize, valid).measure(_spacing, _traced_spacing)
 
 
@@ -112,6 +114,9 @@ def _against(
     maximize: Any,
     valid: Any,
 ) -> Any:
+    points, reference, ideal, nadir, maximize = matched(
+        points, reference=reference, ideal=ideal, nadir=nadir, maximize=maximize
+    )
     reference = reference_points(reference)
     sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(reference))
     return sets.measure(on_host, under_jit, sets.reference(reference))

@@ -12,6 +12,7 @@ from jaxmoea._checks import flags, is_traced, real_array
 from jaxmoea.results.front import Front
 from jaxmoea.results.points import History
 from jaxmoea.results.result import Result
+from jaxmoea.schema.labels import by_name, labels_of
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,41 @@ class Sets:
         count, slots = int(np.prod(shape)), self.valid.shape[-1]
         flat = self.points.reshape(count, slots, self.width), self.valid.reshape(count, slots)
         return jax.lax.map(one_set, flat).reshape(shape)
+
+
+def matched(points: Any, part: str = "f", **others: Any) -> list[Any]:
+    """`points` and the other arguments, with all that have names in one order; `part` is `"f"` or `"x"`.
+
+    It is the order of a result or a front, if there is one. Otherwise it is that of the labelled argument with the
+    fewest names, so that a table may have further columns.
+    """
+    given, per = {"points": points, **others}, "objective" if part == "f" else "variable"
+    leader = next((value for value in given.values() if _own_names(value, part)), None)
+    labelled = [labels for value in given.values() if (labels := labels_of(value)) is not None]
+    names = _own_names(leader, part) or min(labelled, key=len, default=None)
+    if names is None:
+        return list(given.values())
+    schema = leader._about.schema if leader is not None and part == "x" else None
+
+    def ordered(name: str, value: Any) -> Any:
+        if isinstance(value, Front) and value is not leader and _own_names(value, part) != tuple(names):
+            import pandas as pd
+
+            columns = getattr(value, part) if schema is None else value.to_dataframe()
+            value = columns if schema is not None else pd.DataFrame(columns, columns=_own_names(value, part))
+        if schema is not None and labels_of(value) is not None:
+            # Designs are in the user's units, and `x` is in those of the search.
+            x = schema.encode(value, name)
+            return x[0] if name in ("lower", "upper") else x
+        return by_name(name, value, names, per)
+
+    return [ordered(name, value) for name, value in given.items()]
+
+
+def _own_names(value: Any, part: str) -> tuple[str, ...] | None:
+    if isinstance(value, Result | Front):
+        return tuple(value._about.objective_names if part == "f" else value._about.variable_names)
+    return value.objective_names if isinstance(value, History) and part == "f" else None
 
 
 def objective_sets(points: Any, ideal: Any, nadir: Any, maximize: Any, valid: Any, width: int = 0) -> Sets:

@@ -9,14 +9,14 @@ import numpy as np
 
 from jaxmoea._checks import is_traced, one_of, warn, whole_number
 from jaxmoea.indicators.exact_volume import interruptible_hypervolume
-from jaxmoea.indicators.sets import corner, objective_sets, width_of
+from jaxmoea.indicators.sets import corner, matched, objective_sets, width_of
 from jaxmoea.kernels.geometry.hypervolume import sampled_hypervolume, union_share
 from jaxmoea.results import Front, Result
 
 # The most points that moocore measures exactly in about half a second, by number of objectives.
 _EXACT_UP_TO = {4: 20_000, 5: 3_000, 6: 400, 7: 120, 8: 60, 9: 45, 10: 32}
 _ALWAYS_EXACT = 12
-_MOOCORE_MOST_OBJECTIVES = 31
+MOOCORE_MOST_OBJECTIVES = 31
 
 # An approximation averages independent estimates until their standard error is small enough.
 _SAMPLES_PER_ESTIMATE = 2**14
@@ -59,15 +59,18 @@ def hypervolume(
     one_of("method", method, ("auto", "exact", "approximate"))
     if n_samples is not None:
         n_samples = whole_number("n_samples", n_samples, maximum=2**24)
+    points, ref, ideal, nadir, maximize = matched(
+        points, ref=ref, ideal=ideal, nadir=nadir, maximize=maximize
+    )
     sets = objective_sets(points, ideal, nadir, maximize, valid, width_of(ref))
     ref = corner("ref", ref, sets.width, "objective")
     if ideal is None:
         ref = sets.mapped(ref)
     if method == "exact" and is_traced(sets.points, sets.valid, sets.scale, ref):
         raise ValueError("The exact hypervolume does not work under jit or vmap. Use method='approximate'.")
-    if method == "exact" and sets.width > _MOOCORE_MOST_OBJECTIVES:
+    if method == "exact" and sets.width > MOOCORE_MOST_OBJECTIVES:
         raise ValueError(
-            f"The exact hypervolume takes at most {_MOOCORE_MOST_OBJECTIVES} objectives, and these points "
+            f"The exact hypervolume takes at most {MOOCORE_MOST_OBJECTIVES} objectives, and these points "
             f"have {sets.width}. Is each row one point? If so, use method='approximate'."
         )
     if method == "auto":
@@ -114,7 +117,7 @@ def hypervolume_error(
 
 def _method(slots: int, n_obj: int) -> str:
     quick = n_obj <= 3 or slots <= _EXACT_UP_TO.get(n_obj, _ALWAYS_EXACT)
-    return "exact" if quick and n_obj <= _MOOCORE_MOST_OBJECTIVES else "approximate"
+    return "exact" if quick and n_obj <= MOOCORE_MOST_OBJECTIVES else "approximate"
 
 
 def _exact(f: np.ndarray, ref: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 import dataclasses
 import html
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,6 +14,7 @@ from jaxmoea._checks import counted, one_of, real_array, whole_number
 from jaxmoea.results import choice
 from jaxmoea.results.about import About
 from jaxmoea.results.solution import Solution
+from jaxmoea.schema.labels import by_name, labels_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,12 +160,9 @@ class Front:
         return f"<div><p><b>{html.escape(repr(self).splitlines()[0])}</b></p>{table}</div>"
 
     def _per_objective(self, name: str, value: Any) -> np.ndarray:
-        if isinstance(value, Mapping):
-            for key in value:
-                one_of(f"objective in {name}", key, self._about.objective_names)
-            default = 1.0 if name == "weights" else np.nan
-            value = [value.get(key, default) for key in self._about.objective_names]
-        array = real_array(name, value)
+        default = 1.0 if name == "weights" else None
+        array = real_array(name, by_name(name, value, self._about.objective_names, default=default))
+        array = array[0] if array.shape[:-1] == (1,) and labels_of(value) else array  # a table of one row
         if array.shape != self.f.shape[1:] or not np.isfinite(array).all():
             names = ", ".join(self._about.objective_names)
             raise ValueError(f"{name} must be one finite number per objective ({names}), got {value!r}.")

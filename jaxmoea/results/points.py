@@ -45,6 +45,7 @@ class History:
     f: Any  # (runs, records, slots, n_obj), in the user's signs
     valid: Any  # (runs, records, slots): used and feasible
     maximize: tuple[bool, ...] = field(metadata={"static": True})
+    objective_names: tuple[str, ...] | None = field(default=None, metadata={"static": True})
 
     def __repr__(self) -> str:
         return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"
