@@ -64,7 +64,8 @@ class Settings:
         cls._traced = tuple(f.name for f in fields if f.metadata.get("traced", isinstance(f.default, float)))
         cls._static = tuple(f.name for f in fields if f.name not in cls._traced)
         is_ours = cls.__module__.startswith(f"{__package__}.")
-        (Settings._ours if is_ours else Settings._classes).setdefault(cls.__name__, cls)
+        # The latest definition of a name counts, as in a notebook whose cell is run again.
+        (Settings._ours if is_ours else Settings._classes)[cls.__name__] = cls
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
     def __new__(cls, *args: Any, **settings: Any) -> Self:

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxmoea.kernels import random
 from jaxmoea.kernels.order import count
+from jaxmoea.kernels.solutions import take
 from jaxmoea.variation.portfolio import nudged
 from jaxmoea.variation.space import Space
 
@@ -32,7 +33,11 @@ def table_size(space: Space) -> int:
 def marked(seen: Array, x: Array, mask: Array, space: Space) -> Array:
     """The table with the points in `mask` added."""
     slot, tag = _places(x, space, len(seen))
-    return seen.at[jnp.where(mask, slot, len(seen))].set(tag, mode="drop")
+    slot = jnp.where(mask, slot, len(seen))
+    # Of the points that share a slot the last one stays. A scatter alone would leave that to the device.
+    index = jnp.arange(len(x), dtype=jnp.int32)
+    last = jnp.full(len(seen), -1, jnp.int32).at[slot].max(index, mode="drop")
+    return jnp.where(last < 0, seen, take(tag, last))
 
 
 def made_new(key: Array, x: Array, seen: Array, space: Space) -> tuple[Array, Array]:

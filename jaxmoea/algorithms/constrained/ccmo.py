@@ -11,6 +11,7 @@ from jax import Array
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
 from jaxmoea.kernels import random
 from jaxmoea.kernels.fitness.strength import strength_survivors
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import within_front
 from jaxmoea.kernels.solutions import Solutions
 from jaxmoea.kernels.tournament import tournament
@@ -63,6 +64,6 @@ class CCMO(Algorithm):
     def _survive(self, candidates: Solutions, is_constrained: bool) -> Side:
         seen = candidates if is_constrained else candidates.unconstrained()
         kept, fitness = strength_survivors(
-            seen, within_front(seen) if self.normalize else seen.f, self.pop_size
+            seen, within_front(seen) if self.normalize else seen.f / common_unit(candidates), self.pop_size
         )
         return Side(candidates.take(kept), fitness)

@@ -11,6 +11,7 @@ from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.niching import rank_in_niche, retained_fronts
 from jaxmoea.kernels.dominance import nondominated, nondominated_rank
 from jaxmoea.kernels.geometry.association import associate_by_distance, squared_distance
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.geometry.scalarization import tchebycheff
 from jaxmoea.kernels.order import best, count, minimum
@@ -57,7 +58,9 @@ class CTAEA(Decomposition):
         nadir = highest(state.population.f, state.population.present)
 
         def placed(solutions: Solutions) -> _Placed:
-            f = normalize(solutions.f, ideal, nadir) if self.normalize else translate(solutions.f, ideal)
+            f = translate(solutions.f, ideal) / common_unit(solutions)
+            if self.normalize:
+                f = normalize(solutions.f, ideal, nadir)
             region = associate_by_distance(f, self.weights)[0]
             return _Placed(f, region, tchebycheff(f, take(self.weights, region)))
 

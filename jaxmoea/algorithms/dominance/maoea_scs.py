@@ -15,6 +15,7 @@ from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.niching import rank_in_niche
 from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.geometry.association import projection
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.order import count, nearest, rank, true_indices
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
@@ -117,7 +118,7 @@ class MaOEASCS(Decomposition):
         """`f` as association sees it: raw, but shifted on any objective that has gone below zero."""
         if self.normalize:
             return normalize(f, ideal, highest(population.f, population.feasible))
-        return f - jnp.minimum(ideal, 0)
+        return (f - jnp.minimum(ideal, 0)) / common_unit(population)
 
     def _associate(self, f: Array) -> Association:
         niche = nearest(projection(f[:, None], self.weights[None])[1])

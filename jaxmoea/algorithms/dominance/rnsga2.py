@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxmoea._checks import real_array
-from jaxmoea._settings import number, setting
+from jaxmoea._settings import number
 from jaxmoea.algorithms.framework.base import Algorithm, Context
+from jaxmoea.algorithms.framework.labelled import per_objective
 from jaxmoea.kernels.decomposition.niching import rank_in_niche
 from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.geometry.association import squared_distance
@@ -39,12 +40,13 @@ class RNSGA2(Algorithm):
     """R-NSGA-II: NSGA-II that prefers solutions near your reference points to those with room around them.
 
     Attributes:
-        reference_points: `(points, n_obj)`, in your own signs and units; by default, the current ideal point.
+        reference_points: `(points, n_obj)` or by name, in your own signs and units; by default, the current
+            ideal point.
         epsilon: The least distance between preferred solutions, as a share of the front's ranges. Larger spreads.
     """
 
     crossover: Crossover = crossover_setting(SBX(rate=0.9))
-    reference_points: Any = setting(None, _checked_points, traced=True)
+    reference_points: Any = per_objective(_checked_points)
     epsilon: float = number(0.001)
 
     bytes_per_entry: ClassVar[int] = 2

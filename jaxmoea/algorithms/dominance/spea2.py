@@ -6,6 +6,7 @@ from jax import Array
 
 from jaxmoea.algorithms.framework.base import Algorithm, Context
 from jaxmoea.kernels.fitness.strength import strength_survivors
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import within_front
 from jaxmoea.kernels.solutions import Solutions
 from jaxmoea.kernels.tournament import tournament
@@ -38,6 +39,6 @@ class SPEA2(Algorithm):
 
     def survive(self, candidates: Solutions) -> SPEA2State:
         """The environmental selection."""
-        points = within_front(candidates) if self.normalize else candidates.f
+        points = within_front(candidates) if self.normalize else candidates.f / common_unit(candidates)
         kept, fitness = strength_survivors(candidates, points, self.pop_size)
         return SPEA2State(candidates.take(kept), fitness)

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoea._settings import Settings, setting, size
+from jaxmoea.algorithms.framework.labelled import in_order_of
 from jaxmoea.kernels import random
 from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.kernels.solutions import Solutions
@@ -201,6 +202,10 @@ class Algorithm(Settings):
     def with_more_slots(self, state: Any) -> Any:
         """The same state with more slots."""
         raise NotImplementedError
+
+    def _for_objectives(self, names: Sequence[str]) -> Self:
+        """A copy in which the settings that were given by name are arrays. It comes before `resolve`."""
+        return in_order_of(names, self)
 
     def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
         """A state that an earlier `revision` stored, as it is now. Its arrays are by path, with a row per run."""

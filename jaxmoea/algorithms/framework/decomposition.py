@@ -1,14 +1,15 @@
 """The settings that algorithms built on weight vectors share."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxmoea._checks import real_array
-from jaxmoea._settings import number, setting, size, table
+from jaxmoea._settings import number, size, table
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
+from jaxmoea.algorithms.framework.labelled import per_objective
 from jaxmoea.kernels.decomposition.matching import deferred_acceptance
 from jaxmoea.kernels.decomposition.weights import Neighbourhood, neighbourhood, spread_weights
 from jaxmoea.kernels.geometry.association import projection
@@ -39,16 +40,21 @@ class Decomposition(Algorithm):
     """An algorithm with one weight vector per slot.
 
     Attributes:
-        weights: `(pop_size, n_obj)`; each row is scaled to sum to 1. By default, `kernels.spread_weights`.
+        weights: `(pop_size, n_obj)`, or columns by the objectives' names; each row is scaled to sum to 1. By default,
+            `kernels.spread_weights`.
     """
 
-    weights: Any = setting(None, _checked_weights, traced=True)
+    weights: Any = per_objective(_checked_weights)
+
+    # False if the weights only mark niches, so that the population may have another size.
+    _one_slot_per_weight: ClassVar[bool] = True
 
     def resolve(self, space: Space) -> Self:
         if self.weights is None:
             return super().resolve(space)
         algorithm = super(Decomposition, self.fill(pop_size=len(self.weights))).resolve(space)
-        if self.weights.shape != (algorithm.pop_size, space.n_obj):
+        n_weights = algorithm.pop_size if self._one_slot_per_weight else len(self.weights)
+        if self.weights.shape != (n_weights, space.n_obj):
             raise ValueError(
                 f"weights has shape {self.weights.shape}, but pop_size is {algorithm.pop_size} and the problem has "
                 f"{space.n_obj} objectives. Give one column per objective, and leave pop_size out."
@@ -65,7 +71,13 @@ class Decomposition(Algorithm):
             else self.replace(weights=spread_weights(self.pop_size, space.n_obj))
         )
 
+    def largest_matrix_size(self) -> int:
+        n_weights = 0 if self.weights is None else len(self.weights)
+        return max(super().largest_matrix_size(), 2 * self.pop_size * n_weights)
+
     def arrange_first(self, first: Solutions) -> Solutions:
+        if len(self.weights) != self.pop_size:
+            return first
         f = normalize(first.f, lowest(first.f, first.feasible), highest(first.f, first.feasible))
         distance = projection(f[None], self.weights[:, None])[1]
         return first.take(deferred_acceptance(distance, distance.T))

@@ -15,6 +15,7 @@ from jaxmoea.algorithms.framework.decomposition import Decomposition
 from jaxmoea.kernels import random
 from jaxmoea.kernels.dominance import dominates, repeats
 from jaxmoea.kernels.geometry.association import squared_distance, total
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span, translate
 from jaxmoea.kernels.geometry.scalarization import ZERO_WEIGHT
 from jaxmoea.kernels.order import argmin, best, count, minimum, rank
@@ -49,7 +50,7 @@ class MaOEAIGD(Decomposition):
 
     def init(self, first: Solutions, context: Context) -> MaOEAIGDState:
         ranges = span(lowest(first.f, first.present), highest(first.f, first.present))
-        unit = ranges if self.normalize else jnp.ones_like(ranges)
+        unit = ranges if self.normalize else jnp.full_like(ranges, common_unit(first))
         return MaOEAIGDState(
             first, unit, jnp.asarray(self.weights), jnp.arange(self.pop_size, dtype=jnp.int32)
         )

@@ -10,6 +10,7 @@ from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
 from jaxmoea.kernels import random
 from jaxmoea.kernels.dominance import nondominated, repeats
 from jaxmoea.kernels.fitness.epsilon_fitness import epsilon_survivors
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.order import argmax, argmin, count, true_indices
 from jaxmoea.kernels.solutions import Solutions, take
@@ -82,7 +83,11 @@ class TwoArch2(Algorithm):
         f, front = candidates.f, nondominated(candidates.f, candidates.violation)
         front &= ~repeats(f, front)
         ends = jnp.concatenate([argmin(f.T, front), argmax(f.T, front)])[: self.pop_size]
-        points = normalize(f, lowest(f, front), highest(f, front)) if self.normalize else f
+        points = (
+            normalize(f, lowest(f, front), highest(f, front))
+            if self.normalize
+            else f / common_unit(candidates)
+        )
         chosen = farthest_by_fractional_norm(points.T, ends, front, jnp.minimum(count(front), self.pop_size))
         slots, filled = true_indices(chosen, self.pop_size)
         return candidates.take(slots).only(filled)

@@ -20,6 +20,7 @@ from jaxmoea.kernels.decomposition.replacement import claim_in_order, random_ord
 from jaxmoea.kernels.decomposition.weights import Neighbourhood, traced_neighbourhood
 from jaxmoea.kernels.dominance import dominated_by
 from jaxmoea.kernels.geometry.association import squared_distance
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, span, translate
 from jaxmoea.kernels.geometry.scalarization import ZERO_WEIGHT, tchebycheff
 from jaxmoea.kernels.order import count, true_indices
@@ -37,7 +38,7 @@ class AdaWState(NamedTuple):
     archive: Solutions
     waiting: Solutions  # the solutions of this generation, which the archive has yet to see
     ideal: Array  # (m,) the best feasible values so far
-    scale: Array  # (m,) the unit of each objective: 1 unless normalising
+    scale: Array  # (m,) the unit of each objective: a common one, unless normalising
     local: Array  # (children,) whether each child's pool is its neighbourhood
 
 
@@ -99,6 +100,8 @@ class AdaW(MOEAD):
     def tell(self, state: AdaWState, children: Solutions, context: Context) -> AdaWState:  # type: ignore[override]
         """Lines 11-25."""
         state = state._replace(ideal=jnp.minimum(state.ideal, lowest(children.f, children.feasible)))
+        if not self.normalize:
+            state = state._replace(scale=jnp.full_like(state.scale, common_unit(state.population)))
         state = state._replace(
             population=self._replace_holders(state, children, context),
             waiting=jax.tree.map(lambda rows: rows[children.size :], state.waiting.join(children)),

@@ -19,6 +19,7 @@ from jaxmoea.kernels.decomposition.preference import (
     matched_solutions,
     renewed_lists,
 )
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import (
     extreme_points,
     highest,
@@ -102,7 +103,9 @@ class MOEADSTM(_Matching):
         nadir = jnp.maximum(state.nadir, highest(children.f, children.feasible))
 
         def measured(f: Array) -> Array:
-            return normalize(f, ideal, nadir) if self.normalize else translate(f, ideal)
+            return (
+                normalize(f, ideal, nadir) if self.normalize else translate(f, ideal) / common_unit(everyone)
+            )
 
         scaled = normalize(everyone.f, ideal, nadir)
         population = everyone.take(self._select(everyone, measured(everyone.f), scaled))

@@ -12,6 +12,7 @@ from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.framework.decomposition import Neighbouring
 from jaxmoea.kernels import random
 from jaxmoea.kernels.geometry.association import squared_distance, unit
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.geometry.scalarization import tchebycheff
 from jaxmoea.kernels.order import argmin, count, indexed_keys
@@ -66,7 +67,7 @@ class GMOEADAGR(Neighbouring):
     def tell(self, state: GMOEADAGRState, children: Solutions, context: Context) -> GMOEADAGRState:
         population, both = state.population, state.population.join(children)
         ideal = jnp.minimum(state.ideal, lowest(children.f, children.feasible))
-        f = translate(both.f, ideal)
+        f = translate(both.f, ideal) / common_unit(both)
         if self.normalize:
             f = normalize(both.f, ideal, highest(population.f, population.feasible))
         reach = jnp.ceil(self.max_candidates * jax.nn.sigmoid(20 * (context.progress - self.midpoint)))

@@ -15,6 +15,7 @@ from jaxmoea.algorithms.framework.decomposition import SteadyState
 from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.replacement import claim_in_order, claim_in_pools, random_order
 from jaxmoea.kernels.geometry import scalarization
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span, translate
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
 from jaxmoea.variation.mating import pool_parents
@@ -96,9 +97,10 @@ class MOEAD(SteadyState):
         """Each child visits its neighbourhood if `local`, else all, in random order, and takes slots that it beats."""
         nadir = highest(population.f, population.feasible)
         origin = nadir if self.scalarization in ("inverted_pbi", "augmented_asf") else ideal
-        scale: Array | float = 1.0
         if self.normalize:
             scale = span(ideal, jnp.maximum(nadir, highest(children.f, children.feasible)))
+        else:
+            scale = common_unit(population)
         f, limit = translate(children.f, origin) / scale, self.max_replacements
         held = self._score(translate(population.f, origin) / scale, self.weights)
         held = feasibility_first(held, population.violation)

@@ -14,6 +14,7 @@ from jaxmoea.algorithms.moead.moead_dra import MOEADDRA, MOEADDRAState
 from jaxmoea.kernels.decomposition.weights import Neighbourhood, traced_neighbourhood
 from jaxmoea.kernels.dominance import nondominated, repeats
 from jaxmoea.kernels.geometry.association import squared_distance, total
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, normalize, translate
 from jaxmoea.kernels.geometry.scalarization import tchebycheff
 from jaxmoea.kernels.order import argmax, argmin, first_k, indexed_keys, true_indices
@@ -83,8 +84,9 @@ class MOEADAWA(MOEADDRA):
         return self._with({"weights": state.weights, "_neighbourhood": state.neighbourhood})
 
     def _measured(self, f: Array, host: MOEADDRAState) -> Array:
-        nadir = highest(host.population.f, host.population.feasible)
-        return normalize(f, host.ideal, nadir) if self.normalize else translate(f, host.ideal)
+        if self.normalize:
+            return normalize(f, host.ideal, highest(host.population.f, host.population.feasible))
+        return translate(f, host.ideal) / common_unit(host.population)
 
     def _archived(self, state: MOEADAWAState, children: Solutions) -> MOEADAWAState:
         both = state.archive.join(children)

@@ -16,6 +16,7 @@ from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.replacement import random_order
 from jaxmoea.kernels.dominance import dominates
 from jaxmoea.kernels.geometry.association import associate_by_angle
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.geometry.scalarization import pbi
 from jaxmoea.kernels.order import count, first_k, indexed_keys, true_indices
@@ -78,7 +79,7 @@ class MOEADD(SteadyState):
     def _measured(self, solutions: Solutions, population: Solutions, ideal: Array) -> Array:
         if self.normalize:
             return normalize(solutions.f, ideal, highest(population.f, population.feasible))
-        return translate(solutions.f, ideal)
+        return translate(solutions.f, ideal) / common_unit(solutions)
 
     def largest_matrix_size(self) -> int:
         return (self.pop_size + self.children_per_step) ** 2

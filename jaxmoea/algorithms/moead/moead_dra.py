@@ -13,6 +13,7 @@ from jaxmoea.algorithms.framework.allocation import Allocating, Effort
 from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.moead.moead import MOEAD
 from jaxmoea.kernels import random
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span, translate
 from jaxmoea.kernels.solutions import Solutions, take
 from jaxmoea.variation.operators import DE, Crossover, crossover_setting
@@ -85,7 +86,8 @@ class MOEADDRA(Allocating, MOEAD):
         )
 
         def score(f: Array) -> Array:
-            scale = span(ideal, highest(population.f, population.feasible)) if self.normalize else 1
+            nadir = highest(population.f, population.feasible)
+            scale = span(ideal, nadir) if self.normalize else common_unit(population)
             return self._score(translate(f, ideal) / scale, self.weights)
 
         due = (context.step + 1) % (self.utility_period * self._steps_per_iteration) == 0

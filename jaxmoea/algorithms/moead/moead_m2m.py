@@ -18,6 +18,7 @@ from jaxmoea.kernels.decomposition.weights import spread_weights
 from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.fitness.crowding import crowding_distance
 from jaxmoea.kernels.geometry.association import associate_by_angle
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.order import count, rank
 from jaxmoea.kernels.solutions import Solutions
@@ -114,7 +115,7 @@ class MOEADM2M(Algorithm):
 
     def _allocate(self, key: Array, both: Solutions, parents: Solutions, ideal: Array) -> MOEADM2MState:
         """Each region keeps its best by front and crowding distance, and fills up with random solutions."""
-        n, k, f = self.pop_size, self.n_regions, translate(both.f, ideal)
+        n, k, f = self.pop_size, self.n_regions, translate(both.f, ideal) / common_unit(both)
         if self.normalize:
             f = normalize(both.f, ideal, highest(parents.f, parents.feasible))
         region = associate_by_angle(f, self._directions)[0]

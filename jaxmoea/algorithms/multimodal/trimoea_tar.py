@@ -18,6 +18,7 @@ from jaxmoea.kernels.decomposition.niching import rank_in_niche
 from jaxmoea.kernels.decomposition.weights import spread_weights
 from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.geometry.association import associate_by_angle
+from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.order import best, count, rank
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
@@ -150,7 +151,7 @@ class TriMOEATAR(Algorithm):
             return (
                 normalize(f, ideal, highest(other.f, other.feasible))
                 if self.normalize
-                else translate(f, ideal)
+                else translate(f, ideal) / common_unit(other)
             )
 
         def near(x: Array, variables: Array) -> Array:

@@ -37,10 +37,11 @@ class ANSGA3(Decomposition):
 
     bytes_per_entry: ClassVar[int] = 2
     takes_any_order: ClassVar[bool] = True
+    _one_slot_per_weight: ClassVar[bool] = False
 
     def init(self, first: Solutions, context: Context) -> ANSGA3State:
         return ANSGA3State(
-            first, first_hyperplane(first), jnp.asarray(self.weights), jnp.zeros(first.size, bool)
+            first, first_hyperplane(first), jnp.asarray(self.weights), jnp.zeros(len(self.weights), bool)
         )
 
     def ask(self, state: ANSGA3State, context: Context) -> tuple[Array, ANSGA3State]:
@@ -54,10 +55,10 @@ class ANSGA3(Decomposition):
         f = normalize(both.f, frame.ideal, frame.nadir)
         points, in_use = (
             jnp.concatenate([self.weights, state.added]),
-            jnp.append(jnp.ones(n, bool), state.in_use),
+            jnp.append(jnp.ones(len(self.weights), bool), state.in_use),
         )
         niche, distance = associate_by_distance(f, points, in_use)
-        kept = fill_niches(context.key, niche, distance, retained, last, n, n_niches=2 * n)
+        kept = fill_niches(context.key, niche, distance, retained, last, n, n_niches=len(points))
         population = both.take(kept)
         return ANSGA3State(
             population, frame, *self._adapted(points, in_use, *take((f, niche, both.feasible), kept))
@@ -70,7 +71,7 @@ class ANSGA3(Decomposition):
         self, points: Array, in_use: Array, f: Array, niche: Array, counts: Array
     ) -> tuple[Array, Array]:
         """A small simplex goes around each point with two or more members. Added points with none then go."""
-        n, m = f.shape
+        n, m = self.weights.shape
         crowded, exists = true_indices(count(counts & (niche == jnp.arange(2 * n)[:, None])) > 1, n // 2)
         between = squared_distance(self.weights[:, None], self.weights[None])
         spacing = jnp.sqrt(minimum(minimum(between, between > 0)) / 2)  # 1 / H for a lattice of H divisions

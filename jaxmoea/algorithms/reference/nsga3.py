@@ -26,13 +26,17 @@ from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 
 
 class NSGA3(Host):
-    """NSGA-III: the best fronts survive, and the last of them fills the emptiest niches around reference lines."""
+    """NSGA-III: the best fronts survive, and the last of them fills the emptiest niches around reference lines.
+
+    `pop_size` may differ from the number of `weights`, as in the paper's 92 members on 91 lines.
+    """
 
     crossover: Crossover = crossover_setting(SBX(eta=30))
 
     dominance_first: ClassVar[bool] = True
     bytes_per_entry: ClassVar[int] = 1
     takes_any_order: ClassVar[bool] = True
+    _one_slot_per_weight: ClassVar[bool] = False
 
     def update_frame(self, frame: Box, population: Solutions, children: Solutions, context: Context) -> Box:
         """Algorithm 2 as ADA's authors apply it. Unlike `tell`, it remembers no points."""
@@ -57,4 +61,5 @@ class NSGA3(Host):
         frame = move_hyperplane(state.frame, both.only(retained), ON_AXIS)[0]
         niche = self.assign(frame, both.f, context)
         distance = self.score(frame, both.f, niche, context)
-        return HostState(both.take(fill_niches(context.key, niche, distance, retained, last, n)), frame)
+        kept = fill_niches(context.key, niche, distance, retained, last, n, n_niches=len(self.weights))
+        return HostState(both.take(kept), frame)

@@ -37,6 +37,7 @@ class ThetaDEA(Host):
     dominance_first: ClassVar[bool] = True
     bytes_per_entry: ClassVar[int] = 1
     takes_any_order: ClassVar[bool] = True
+    _one_slot_per_weight: ClassVar[bool] = False
 
     def start_frame(self, first: Solutions) -> Hyperplane:
         return first_hyperplane(first)
