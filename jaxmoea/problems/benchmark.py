@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxmoea._checks import real_array, whole_number
 from jaxmoea.problems.problem import Problem
+from jaxmoea.schema.coding import checked_size
+from jaxmoea.schema.labels import by_name
 
 Sampler = Callable[[int], np.ndarray]
 
@@ -96,7 +98,13 @@ class Benchmark(Problem):
                 f"No Pareto {kind} is known for {self.name!r} (has_pareto_{kind} is False). "
                 "Bring reference points of your own, such as the non-dominated ones of many runs."
             )
-        return np.array(_remembered(sampler, whole_number("n", n)), dtype=np.float64)
+        names, per = (
+            (self.domain.objective_names, "objective")
+            if kind == "front"
+            else (self.domain.variable_names, "variable")
+        )
+        sample = _remembered(sampler, whole_number("n", n))
+        return np.array(by_name(f"pareto_{kind}", sample, names, per), dtype=np.float64)
 
     def _extreme(self, given: np.ndarray | None, best: bool) -> np.ndarray | None:
         if given is not None:
@@ -109,7 +117,7 @@ class Benchmark(Problem):
     def _objective_vector(self, name: str, value: Any) -> np.ndarray | None:
         if value is None:
             return None
-        vector = real_array(name, value)
+        vector = real_array(name, by_name(name, value, self.domain.objective_names))
         if vector.shape not in ((), (self.n_obj,)) or not np.isfinite(vector).all():
             raise ValueError(f"{name} must be one finite number, or {self.n_obj} of them; got {value!r}.")
         return np.broadcast_to(vector, self.n_obj).copy()
@@ -127,4 +135,4 @@ def unit_box(n_var: int) -> tuple[np.ndarray, np.ndarray]:
 
 def variable_count(n_var: int | None, default: int, minimum: int) -> int:
     """The number of variables asked for, or else the usual one."""
-    return default if n_var is None else whole_number("n_var", n_var, minimum=minimum)
+    return checked_size(default, "n_var") if n_var is None else checked_size(n_var, "n_var", minimum)

@@ -21,7 +21,14 @@ from jaxmoea.problems.domain import (
     refuse_unknown_keywords,
     takes_domain_keywords,
 )
-from jaxmoea.problems.model import check_signature, python_function, traced_values
+from jaxmoea.problems.model import (
+    check_signature,
+    floats_against_overflow,
+    python_function,
+    traced_values,
+    warn_of_blurred_variables,
+)
+from jaxmoea.problems.overflow import overflows
 from jaxmoea.problems.pymoo_adapter import from_python_arguments
 from jaxmoea.problems.python import PythonFunction
 from jaxmoea.schema.schema import Schema, holds_designs
@@ -331,13 +338,18 @@ class TracedModel(Problem):
         self.domain, self._model, self._schema = domain, model, domain.schema
         self.n_eq, self.tolerance = domain.schema.outputs.n_eq, domain.schema.outputs.tolerance
 
-        def trace(x: jax.Array, params: Any) -> None:
-            self.output_names = tuple(self._values(x, params, jax.random.key(0) if domain.noisy else None)[2])
+        def at_risk(as_floats: list[str]) -> set[str]:
+            def trace(x: jax.Array, params: Any) -> None:
+                key = jax.random.key(0) if domain.noisy else None
+                self.output_names = tuple(traced_values(model, self._schema, x, params, key, as_floats)[2])
 
-        with explaining_tracer_errors("the model", " Or leave out jit=True."), _checking_indices():
-            release_tables(
-                jax.make_jaxpr(trace)(jax.ShapeDtypeStruct((self.n_var,), jnp.result_type(float)), params)
-            )
+            with explaining_tracer_errors("the model", " Or leave out jit=True."), _checking_indices():
+                point = jax.ShapeDtypeStruct((self.n_var,), jnp.result_type(float))
+                release_tables(traced := jax.make_jaxpr(trace)(point, params))
+            return overflows(traced, [None, *jax.tree.leaves(params)])
+
+        self._as_floats = floats_against_overflow(self._schema, at_risk)
+        warn_of_blurred_variables(self._schema)
 
     def outputs(self, x: jax.Array, params: Any) -> list[jax.Array]:
         """The values of `output_names` at the points `(points, n_var)`. The model must not be noisy."""
@@ -349,7 +361,7 @@ class TracedModel(Problem):
 
     def _values(self, x: jax.Array, params: Any, key: jax.Array | None) -> tuple[Any, Any, dict[str, Any]]:
         with _full_precision():
-            return traced_values(self._model, self._schema, x, params, key)
+            return traced_values(self._model, self._schema, x, params, key, self._as_floats)
 
 
 def _full_precision() -> Any:

@@ -53,8 +53,14 @@ def from_python_arguments(problem: Any) -> dict[str, Any]:
         "n_con": problem.n_ieq_constr + problem.n_eq_constr,
         "n_eq": problem.n_eq_constr,
         "vectorized": not looped,
-        "name": problem.name(),
+        "name": _name(problem),
     }
+
+
+def _name(problem: Any) -> str:
+    """pymoo's `name` is a method, which a subclass often overwrites with text."""
+    name = problem.name() if callable(problem.name) else problem.name
+    return name if isinstance(name, str) else type(problem).__name__
 
 
 def _vector(problem: Any) -> dict[str, Any]:

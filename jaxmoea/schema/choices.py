@@ -3,6 +3,7 @@
 import ast
 import enum
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from jaxmoea.schema.coding import Coding
 from jaxmoea.schema.variables import Choice
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_PLAIN = (str, int, float, bool, type(None))
 
 
 class ChoiceCoding(Coding):
@@ -37,9 +39,10 @@ class ChoiceCoding(Coding):
             raise ValueError("it has no options.")
         stored = _stored(self._labels)
         self.texts = [str(label) for label in stored]
-        for text in (text for number, text in enumerate(self.texts) if text in self.texts[:number]):
+        for text in (text for text, times in Counter(self.texts).items() if times > 1):
             raise ValueError(f"it has the option {text} twice.")
         self._cells = _cells(stored)
+        self._codes = [_Codes(options) for options in (self._labels, self.texts, self.values)]
         (ordered,) = flags("ordered", variable.ordered, 1, "variable")
         self.size, self.lower, self.upper = None, np.zeros(1), np.array([len(stored) - 1.0])
         self.kinds = ("integer",) if ordered else ("integer", "categorical")
@@ -68,24 +71,46 @@ class ChoiceCoding(Coding):
         return jax.tree.map(lambda leaf: jnp.asarray(_holding(leaf))[code], stacked)
 
     def encode(self, value: Any) -> np.ndarray:
-        value = value.item() if isinstance(value, np.generic) else value
-        # A table that has been through a file has text for numbers and booleans, and NaN for None.
-        text = "None" if isinstance(value, float) and np.isnan(value) else str(value)
-        for known, sought in ((self._labels, value), (self.texts, text), (self.values, value)):
-            for code, option in enumerate(known):
-                if _same(option, sought):
-                    return np.array([float(code)])
-        raise ValueError(unknown_name("option", value, self.texts))
+        if np.isnan(code := self._code(value)):
+            raise ValueError(
+                unknown_name("option", value.item() if isinstance(value, np.generic) else value, self.texts)
+            )
+        return np.array([code])
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
-        codes: dict[str, Any] = {}
-        for row in values:
-            if repr(row[0]) not in codes:
-                codes[repr(row[0])] = super().coordinates(row[None])[0]
+        distinct = {repr(row[0]): row[0] for row in values}
+        codes = {text: self._code(value) for text, value in distinct.items()}
         return np.array([codes[repr(row[0])] for row in values]).reshape(-1, 1)
 
     def numbers(self, value: Any) -> np.ndarray:
         return self.encode(value)
+
+    def _code(self, value: Any) -> float:
+        """The number of the option with this label, text or value; or NaN."""
+        value = value.item() if isinstance(value, np.generic) else value
+        # A table that has been through a file has text for numbers and booleans, and NaN for None.
+        text = "None" if isinstance(value, float) and np.isnan(value) else str(value)
+        found = (codes.of(sought) for codes, sought in zip(self._codes, (value, text, value), strict=True))
+        return next((float(code) for code in found if code is not None), np.nan)
+
+
+class _Codes:
+    """Finds the first option that is the same as a value; among text and numbers, without looking at each."""
+
+    def __init__(self, options: list[Any]) -> None:
+        self._options = options
+        self._plain: dict[tuple[bool, Any], int] = {}
+        self._others = [code for code, option in enumerate(options) if type(option) not in _PLAIN]
+        for code, option in enumerate(options):
+            if type(option) in _PLAIN:
+                self._plain.setdefault((isinstance(option, bool), option), code)
+
+    def of(self, value: Any) -> int | None:
+        is_plain = type(value) in _PLAIN
+        if is_plain and (code := self._plain.get((isinstance(value, bool), value))) is not None:
+            return code
+        codes = self._others if is_plain else range(len(self._options))
+        return next((code for code in codes if _same(self._options[code], value)), None)
 
 
 def stored_labels(texts: Iterable[str]) -> list[Any]:
@@ -96,8 +121,9 @@ def stored_labels(texts: Iterable[str]) -> list[Any]:
 def _stored(labels: list[Any]) -> list[Any]:
     """Each label if it is a literal, or else a name that no other has."""
     names = [None if _is_literal(label) else _name(label) for label in labels]
+    times = Counter(names)
     return [
-        label if name is None else name if names.count(name) == 1 else f"{name} #{number}"
+        label if name is None else name if times[name] == 1 else f"{name} #{number}"
         for number, (label, name) in enumerate(zip(labels, names, strict=True), 1)
     ]
 

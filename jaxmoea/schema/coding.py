@@ -13,6 +13,8 @@ from jaxmoea.variation import shares
 
 # Starting shares may miss their total by this part of it, since files round.
 _TOTAL_TOLERANCE = 1e-4
+# Each entry has a name and bounds, and a population of 100 then takes 400 MB.
+MOST_ENTRIES = 1_000_000
 
 
 class Outside(ValueError):
@@ -80,7 +82,7 @@ class BinaryCoding(Coding):
     """0 or 1."""
 
     def __init__(self, variable: Binary) -> None:
-        self.size = None if variable.size is None else whole_number("size", variable.size)
+        self.size = None if variable.size is None else checked_size(variable.size)
         self.lower, self.upper = np.zeros(self.size or 1), np.ones(self.size or 1)
         self.kinds = ("integer", "bit_strings") if len(self.lower) > 1 else ("integer",)
         self.table = {"binary": self.size or True}
@@ -101,7 +103,7 @@ class PermutationCoding(Coding):
     """The entries themselves."""
 
     def __init__(self, variable: Permutation) -> None:
-        self.size = size = whole_number("size", variable.size)
+        self.size = size = checked_size(variable.size)
         self.lower, self.upper = np.zeros(size), np.full(size, size - 1.0)
         self.kinds = ("integer", "permutations") if size > 1 else ("integer",)
         self.table = {"permutation": size}
@@ -122,7 +124,7 @@ class SharesCoding(Coding):
     """Each entry's part of what is left of the total once all have their lower bounds."""
 
     def __init__(self, variable: Shares) -> None:
-        self.size = size = whole_number("size", variable.size)
+        self.size = size = checked_size(variable.size)
         total = float(per_entry("total", variable.total, None)[0])
         low = per_entry("lower", variable.lower, size)
         high = np.full(size, np.inf) if variable.upper is None else per_entry("upper", variable.upper, size)
@@ -159,6 +161,13 @@ class SharesCoding(Coding):
             raise ValueError(f"it sums to {values.sum():g}, and must sum to {self._total:g}.")
         refuse_outside(values, self._low, self._high, slack)
         return shares.rescaled((values - self._low) / (self._free or 1), self.upper, np)
+
+
+def checked_size(size: Any, name: str = "size", minimum: int = 1) -> int:
+    """The length of an array of variables, which is checked before anything of that length is made."""
+    if (length := whole_number(name, size, minimum)) > MOST_ENTRIES:
+        raise ValueError(f"{name} is {length:,}, and the most that can be searched is {MOST_ENTRIES:,}.")
+    return length
 
 
 def per_entry(name: str, value: Any, size: int | None) -> np.ndarray:

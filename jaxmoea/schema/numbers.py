@@ -1,5 +1,6 @@
 """The coding of `Real` and `Integer`."""
 
+import contextlib
 from decimal import Decimal
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxmoea._checks import flags, warn, whole_number
-from jaxmoea.schema.coding import Coding, compact, per_entry, refuse_empty_range, refuse_outside
+from jaxmoea.schema.coding import Coding, checked_size, compact, per_entry, refuse_empty_range, refuse_outside
 from jaxmoea.schema.variables import Integer, Real
 
 _FLOAT32_WHOLE, _FLOAT64_WHOLE = 2**24, 2**53
+_FLOAT32_LOG_STEPS = 2**16  # up to so many steps from 0, float32's exp finds the right one with room to spare
 _NARROW = 0.01  # of its distance from 0: float32 has few values in such a range
 _EXTREME = 1e15  # the square of a coordinate beyond this, or below its inverse, leaves float32's range
 
@@ -68,12 +70,33 @@ class NumberCoding(Coding):
         values = self._value(x, origin, scale, jnp)
         if self._step is None:
             return self._shaped(jnp.where(values < low, low, jnp.where(values > high, high, values)))
-        steps = jnp.round((values - low) / self._step if self._log else x - jnp.asarray(self.lower, x.dtype))
         if not self._whole:
+            steps = jnp.round(
+                (values - low) / self._step if self._log else x - jnp.asarray(self.lower, x.dtype)
+            )
             return self._shaped(jnp.clip(low + self._step * steps, low, high))
         first, last = (jnp.asarray(bound.astype(np.int64), int) for bound in (self._low, self._high))
         step = int(self._step)
-        return self._shaped(first + step * jnp.clip(steps.astype(int), 0, (last - first) // step))
+        return self._shaped(first + step * jnp.clip(self._whole_steps(x), 0, (last - first) // step))
+
+    def _whole_steps(self, x: Array) -> Array:
+        """How many steps a traced integer lies above its lower bound: the very number that `decode` finds."""
+        whole = jax.dtypes.canonicalize_dtype(int)
+        if self._log:
+            is_long = (self._high / self._step).max() > _FLOAT32_LOG_STEPS
+            with jax.enable_x64(True) if is_long else contextlib.nullcontext():
+                wide = x.astype(float)
+                low, origin, scale = (
+                    jnp.asarray(a, wide.dtype) for a in (self._low, self._origin, self._scale)
+                )
+                steps = jnp.round((self._value(wide, origin, scale, jnp) - low) / self._step).astype(whole)
+        else:
+            steps = jnp.round(x).astype(whole) - jnp.asarray(self.lower.astype(np.int64), whole)
+        if "integer" in self.kinds:
+            return steps
+        most = jnp.asarray(np.rint((self._high - self._low) / self._step).astype(np.int64), whole)
+        at_lower, at_upper = (x == jnp.asarray(end, x.dtype) for end in self._ends)
+        return jnp.where(at_lower, 0, jnp.where(at_upper, most, steps))
 
     def encode(self, value: Any) -> np.ndarray:
         values = self.numbers(value)
@@ -159,9 +182,9 @@ class NumberCoding(Coding):
 
 def _size(variable: Real | Integer) -> int | None:
     if variable.size is not None:
-        return whole_number("size", variable.size)
+        return checked_size(variable.size)
     lengths = [len(bound) for bound in (variable.lower, variable.upper) if np.ndim(bound)]
-    return whole_number("the number of bounds", lengths[0]) if lengths else None
+    return checked_size(lengths[0], "the number of bounds") if lengths else None
 
 
 def _decimals(step: float | None, low: np.ndarray, high: np.ndarray) -> int:
