@@ -15,6 +15,7 @@ from numpy.random import Generator
 
 from jaxmoea.problems.benchmark import Benchmark, unit_box
 from jaxmoea.problems.benchmarks.multimodal import multimodal
+from jaxmoea.problems.benchmarks.sampling import sphere_lattice
 from jaxmoea.problems.benchmarks.shapes import (
     Array,
     bowl,
@@ -118,7 +119,9 @@ def _mmmop(family: int, instance: _Instance) -> Benchmark:
         return (1 + _distance(family, instance.c, y, a, b))[..., None] * _shape(family, instance.d, y)
 
     box = unit_box(n_y + instance.n_a + instance.n_b)
-    return multimodal(objectives, *box, partial(_draw, family, instance))
+    # The power of 100 sends nearly all of an even Pareto set to one corner.
+    front = partial(sphere_lattice, instance.n_obj) if family == 2 else None
+    return multimodal(objectives, *box, partial(_draw, family, instance), front=front)
 
 
 BUILDERS: dict[str, Callable[..., Benchmark]] = {

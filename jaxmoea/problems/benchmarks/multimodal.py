@@ -12,9 +12,10 @@ import numpy as np
 from numpy.random import Generator
 
 from jaxmoea._checks import whole_number
-from jaxmoea.problems.benchmark import Benchmark, unit_box
+from jaxmoea.problems.benchmark import Benchmark, Sampler, unit_box
 from jaxmoea.problems.benchmarks.sampling import farthest_apart
 from jaxmoea.problems.benchmarks.shapes import Array, cos_pi, namespace, rastrigin, root, sin_pi, vector
+from jaxmoea.schema.coding import checked_size
 
 
 def multimodal(
@@ -25,10 +26,11 @@ def multimodal(
     *,
     ideal: Any = 0,
     nadir: Any = 1,
+    front: Sampler | None = None,
 ) -> Benchmark:
     """A benchmark whose reference sets are made as in that paper, from `draw`'s random optimal solutions.
 
-    The Pareto set is the `n` most widely spread of `2n` draws, and the front is its image.
+    The Pareto set is the `n` most widely spread of `2n` draws, and the front is its image, unless `front` is given.
     """
 
     @lru_cache(maxsize=1)
@@ -41,7 +43,7 @@ def multimodal(
         lower,
         upper,
         pareto_set=solutions,
-        pareto_front=lambda n: objectives(solutions(n)),
+        pareto_front=front or (lambda n: objectives(solutions(n))),
         ideal=ideal,
         nadir=nadir,
     )
@@ -112,6 +114,8 @@ def _ssuf3() -> Benchmark:
 
 
 def _omni_test(n_var: int = 2) -> Benchmark:
+    n_var = checked_size(n_var, "n_var")
+
     def objectives(x: Array) -> Array:
         return vector(sin_pi(x).sum(axis=-1), cos_pi(x).sum(axis=-1))
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.benchmarks import engineering as models
+from jaxmoea.problems.benchmarks.sampling import uncrowded
 
 
 class _Design(NamedTuple):
@@ -25,6 +26,7 @@ class _Design(NamedTuple):
 
 
 FRONTS = Path(__file__).with_name("approximate_fronts.npz")
+_CELLS = 1000  # along each objective; a front with few distinct parts would otherwise pile up on one
 _CAR_BOX = [0.5, 0.45, 0.5, 0.5, 0.875, 0.4, 0.4], [1.5, 1.35, 1.5, 1.5, 2.625, 1.2, 1.2]
 
 _DESIGNS = {
@@ -63,7 +65,7 @@ _CONSTRAINED_TWINS = {
 
 def _approximate_front(name: str, n: int) -> np.ndarray:
     with np.load(FRONTS) as fronts:
-        return fronts[name][:n]
+        return uncrowded(fronts[name], _CELLS)[:n]
 
 
 def _benchmark(name: str, /) -> Benchmark:

@@ -109,10 +109,21 @@ def first_feasible(
     return distinct(moocore.filter_dominated(values(positions[rows], high)[0]))
 
 
+def uncrowded(points: np.ndarray, n: int) -> np.ndarray:
+    """In their order, the extreme rows and the first in each cell of a grid that cuts every range into `n`."""
+    if not len(points):
+        return points
+    cells = np.rint(
+        n * (points - points.min(axis=0)) / np.where((widths := np.ptp(points, axis=0)) > 0, widths, 1)
+    )
+    firsts = np.unique(cells, axis=0, return_index=True)[1]
+    return points[np.unique(np.concatenate([firsts, points.argmin(axis=0), points.argmax(axis=0)]))]
+
+
 def some_of(points: np.ndarray, n: int) -> np.ndarray:
     """At most `n` of a front's rows: evenly along a curve, and at random on a surface, where rows form a grid."""
     if points.shape[1] == 2:
-        return evenly_chosen(points, n)
+        return evenly_chosen(uncrowded(points, n), n)
     ends = np.unique(np.concatenate([points.argmin(axis=0), points.argmax(axis=0)]))
     others = np.random.default_rng(0).permutation(np.setdiff1d(np.arange(len(points)), ends))
     return points[np.concatenate([ends, others])[:n]]

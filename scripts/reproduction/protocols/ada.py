@@ -7,6 +7,9 @@ IGD+ scores the primary set and IGDX the tertiary one, on raw values, against 5,
 from collections.abc import Iterator
 from typing import Any
 
+import jax
+import numpy as np
+
 import jaxmoea as jm
 from scripts.reproduction.protocol import Caveat, Cell, Figure
 
@@ -60,6 +63,12 @@ def caveat(figure: Figure) -> Caveat | None:
     return Caveat("", own_spread=True)
 
 
+def _image_of_the_set(problem: jm.Benchmark) -> np.ndarray:
+    """The paper's reference front. On MMMOP2 it crowds into one corner, where `pareto_front` is even."""
+    with jax.enable_x64(True):
+        return np.asarray(problem.evaluate(problem.pareto_set(REFERENCE_SIZE))[0])
+
+
 def _problem(name: str, options: dict[str, int]) -> dict[str, Any]:
     problem = jm.get_problem(name, **options)
     return {
@@ -68,6 +77,6 @@ def _problem(name: str, options: dict[str, int]) -> dict[str, Any]:
         **options,
         "pop_size": POP_SIZE[problem.n_obj],
         "max_evals": MAX_EVALS,
-        "front": lambda: problem.pareto_front(REFERENCE_SIZE),
+        "front": lambda: _image_of_the_set(problem),
         "pareto_set": lambda: problem.pareto_set(REFERENCE_SIZE),
     }
