@@ -30,6 +30,8 @@ _B1, _B2 = 0.7, 0.9
 _AUGMENTATION = 0.01
 # The maximum over objectives is smoothed into a norm, whose exponent grows as the steps shrink.
 _SHARPNESS = (8, 2000)
+# Shares of a variable's range: a small step, and one whose effect is taken for rounding.
+_INWARDS, _ROUNDING = 1e-3, 1e-5
 # The most variables, over all solutions, refined at once.
 _WORKING_SIZE = 2**20
 
@@ -58,7 +60,7 @@ def descend(
     steps: int,
     optimizer: Any,
     repair: Callable[[Array], Array] | None,
-) -> tuple[Solutions, Array, Array]:
+) -> tuple[Solutions, Array, Array, Array]:
     """`_descend_one` for every run of `start`, whose objectives are minimised. `instance` indexes `instances`."""
     import optax
 
@@ -67,7 +69,7 @@ def descend(
         schedule = optax.exponential_decay(_FIRST_STEP, steps - wait, _LAST_STEP / _FIRST_STEP, wait)
         optimizer = optax.adam(schedule, b1=_B1, b2=_B2)
 
-    def one_run(run: tuple[Points, Array]) -> tuple[Solutions, Array, Array]:
+    def one_run(run: tuple[Points, Array]) -> tuple[Solutions, Array, Array, Array]:
         points, row = run
         original = Solutions.of(*(jnp.asarray(part, dtype=float) for part in points[:3])).only(points.valid)
         params = jax.tree.map(lambda leaf: leaf[row], instances)
@@ -84,23 +86,32 @@ def descend(
 
 
 def _descend_one(
-    original: Solutions,
+    stored: Solutions,
     params: Any,
     space: Space,
     problem: Problem,
     steps: int,
     optimizer: Any,
     repair: Callable[[Array], Array] | None,
-) -> tuple[Solutions, Array, Array]:
-    """One run's polished solutions, its failed steps, and for how many the problem gave the values held."""
-    lower, upper, dtype = space.lower, space.upper, original.x.dtype
+) -> tuple[Solutions, Array, Array, Array]:
+    """One run's polished solutions, its failed steps, and which of the `stored` values were out of date.
+
+    The last result says for how many the problem gave roughly the objectives that were stored.
+    """
+    lower, upper, dtype = space.lower, space.upper, stored.x.dtype
     span = jnp.where(movable(problem), upper - lower, 0)
     signs = jnp.asarray(np.where(problem.maximize, -1, 1), dtype)
+    x = stored.x
+    # A gradient is often infinite just on a bound, so the first retreat is slightly inwards.
+    inwards = x + _INWARDS * span * jnp.sign(lower + span / 2 - x)
+    original, is_stale, agreeing = _as_it_is_now(
+        stored, inwards, lambda x: problem.evaluate(x, params=params), signs
+    )
     first_ideal = lowest(original.f, _leading(original))
     directions = _position(original.f, first_ideal, _scale(original, first_ideal))
     directions = choose(directions.sum(axis=1) > 0, directions, jnp.ones_like(directions))
 
-    def step(state: _State, plan: tuple[Array, Array, Array]) -> tuple[_State, Array]:
+    def step(state: _State, plan: tuple[Array, Array, Array]) -> tuple[_State, None]:
         sharpness, ends_stage, margin = plan
         (f, g), pull_back = jax.vjp(lambda x: problem.evaluate(x, params=params), state.x)
         here = Solutions.of(state.x, f * signs, g).only(original.present)
@@ -130,7 +141,6 @@ def _descend_one(
             ahead, undone = repaired(repair, space, ahead)
             ahead = choose(undone, best.x, ahead)
         astray = ends_stage & ~better & (best.f <= here.f).all(axis=1)
-        agrees = here.present & (abs(here.f - original.f) <= 1e-2 * (scale + abs(original.f))).all(axis=1)
         return _State(
             x=choose(astray, best.x, ahead),
             retreat=choose(sound, state.x, state.retreat),
@@ -138,18 +148,35 @@ def _descend_one(
             ideal=ideal,
             optimizer=optimizer_state,
             failures=state.failures + jnp.sum(original.present & ~here.present, dtype=jnp.int32),
-        ), agrees.sum()
+        ), None
 
-    x = original.x
-    # A gradient is often infinite just on a bound, so the first retreat is slightly inwards.
-    inwards = x + 1e-3 * span * jnp.sign(lower + span / 2 - x)
     state = _State(x, inwards, original, first_ideal, jax.vmap(optimizer.init)(x), jnp.zeros((), jnp.int32))
     sharpness = jnp.asarray(np.geomspace(*_SHARPNESS, steps), dtype)
     ends_stage = jnp.arange(1, steps + 1) % max(10, steps // _STAGES) == 0
     # Long steps go at most half-way to a bound, where roots and products often have no useful gradient.
     margin = jnp.where(jnp.arange(steps) < 2 * steps // 3, 0.5, 0).astype(dtype)
-    state, agreeing = jax.lax.scan(step, state, (sharpness, ends_stage, margin))
-    return state.best, state.failures, agreeing[0]
+    state = jax.lax.scan(step, state, (sharpness, ends_stage, margin))[0]
+    return state.best, state.failures, is_stale, agreeing
+
+
+def _as_it_is_now(
+    stored: Solutions, nearby: Array, evaluate: Callable[[Array], Any], signs: Array
+) -> tuple[Solutions, Array, Array]:
+    """The solutions with the problem's own values where those differ; which these are; and how many nearly agree.
+
+    Rounding is no difference, or it would push a solution off an active constraint. It is judged by the values'
+    size, and by how much they change on the way to the `nearby` points.
+    """
+    n, (f, g) = stored.size, evaluate(jnp.concatenate([stored.x, nearby]))
+    now, values = Solutions.of(stored.x, f[:n] * signs, g[:n]), jnp.hstack([f * signs, g])
+    held, slope = jnp.hstack([stored.f, stored.g]), abs(values[n:] - values[:n]) / _INWARDS
+    rounding = _ROUNDING * (abs(held) + jnp.where(jnp.isfinite(slope), slope, 0))
+    is_stale = stored.present & ~(abs(values[:n] - held) <= rounding).all(axis=1)
+    scale = _scale(stored, lowest(stored.f, _leading(stored)))
+    agrees = (
+        stored.present & now.present & (abs(now.f - stored.f) <= 1e-2 * (scale + abs(stored.f))).all(axis=1)
+    )
+    return choose(is_stale, now, stored), is_stale, agrees.sum()
 
 
 def _leading(held: Solutions) -> Array:

@@ -31,7 +31,8 @@ def refine(
 
     Args:
         result: From any algorithm. Its instances are used as the problem's `params`.
-        problem: The problem that it solved, which JAX must be able to differentiate.
+        problem: The problem that it solved, which JAX must be able to differentiate. Where its values differ from
+            those in `result`, its own count.
         steps: Gradient steps per solution. Each counts as three evaluations.
         optimizer: An optax optimiser that needs only gradients. It sees each variable scaled to [0, 1], and
             gradients of length 1. By default it is Adam, with a step that falls from 0.1 to 0.0001.
@@ -52,7 +53,7 @@ def refine(
         warn(
             "These runs had a repair, which a saved result does not hold. Pass it as repair=, or refine may undo it."
         )
-    best, failures, agrees = called(
+    best, failures, is_stale, agrees = called(
         lambda *arrays: descend(*arrays, problem, steps, optimizer, repair),  # type: ignore[call-arg]
         *jax.tree.map(as_array, (start, instances, result._instance, space)),
     )
@@ -66,12 +67,12 @@ def refine(
     # On the host, NumPy keeps what did not move in the precision in which it came.
     where = jnp.where if traced else np.where
     moved = (best.x != original.x.astype(best.x.dtype)) & start.valid[..., None]
-    changed = moved.any(axis=-1, keepdims=True)
+    changed = (moved.any(axis=-1) | is_stale)[..., None]
     polished = Points(
         where(moved, best.x, original.x),
         where(changed, best.f * signs.astype(best.f.dtype), original.f),
         where(changed, best.g, original.g),
-        original.valid,
+        where(is_stale, best.present, original.valid),
     )
     # Subproblems are numbered by the slots of the "all" set.
     extras = {k: v for k, v in result._extras.items() if k != "subproblem" or result._shown == "all"}
@@ -112,6 +113,21 @@ def _check(result: Any, problem: Any, optimizer: Any) -> None:
             f"This result has (n_var, n_con, maximize) = {held}, but the problem has {given}. "
             "Pass the problem that it solved."
         )
+    if result._about.schema not in (None, domain.schema):
+        raise ValueError(
+            "This result was found with other variables, objectives or limits than the problem has. Pass the problem "
+            "that it solved; or solve this one first, from initial=result.front().to_dataframe()."
+        )
+    if not is_traced(result.x, result.valid):
+        x, slack = (
+            np.asarray(result.x)[np.asarray(result.valid)],
+            1e-6 * np.abs([problem.lower, problem.upper]).max(axis=0),
+        )
+        for index in np.flatnonzero(((x < problem.lower - slack) | (x > problem.upper + slack)).any(axis=0)):
+            raise ValueError(
+                f"This result has values of {domain.variable_names[index]} beyond the problem's bounds. "
+                "Pass the problem that it solved."
+            )
     if result.x.ndim != 3:
         raise ValueError(
             f"refine needs runs along one axis, got x of shape {result.x.shape}. Call it inside vmap."

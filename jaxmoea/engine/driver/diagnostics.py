@@ -8,8 +8,11 @@ import numpy as np
 from jaxmoea._checks import warn
 from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.spec.arguments import as_array, float64_advice
+from jaxmoea.engine.spec.outline import has_users_code
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.kernels.geometry.outliers import robust_range
+from jaxmoea.problems.benchmark import Benchmark
+from jaxmoea.problems.problem import Problem
 from jaxmoea.results.log import Log, worked
 
 Report = Mapping[str, np.ndarray]
@@ -20,6 +23,8 @@ _FAR_APART = 50
 _HUGE = 999
 # Values that span fewer steps of their floating-point type than this are too coarse to search on.
 _FEWEST_STEPS = 1000
+# Kernels take a narrower range for none, and the sums of wider ones leave float32.
+_OUR_RANGE = 1e-27, 1e34
 _NOTABLE = 0.01  # of the first population's range
 _RUNS_TO_LOOK_AT = 16
 
@@ -28,6 +33,7 @@ def diagnose(request: Request, report: Report, log: Log | None = None) -> None:
     """Warn of whatever may have spoilt these runs. `log` is a Python function's."""
     if not _warn_of_huge_values(request, report):
         _warn_if_badly_scaled(request, report)
+    _warn_if_out_of_range(request, report)
     if request.problem.n_eq and "extras/nearly_feasible" in report:
         _warn_if_stuck_on_equality(request, report)
     if request.space.lower.dtype == np.float64:
@@ -78,17 +84,54 @@ def _warn_if_badly_scaled(request: Request, report: Report) -> None:
     """Warn if the algorithm compares raw objectives whose ranges are far apart, both at first and at the end."""
     if not request.algorithm.compares_raw_objectives():
         return
-    with np.errstate(all="ignore"):
-        first, last = (
-            ranges.max(axis=1) / ranges.min(axis=1, where=ranges > 0, initial=np.inf)
-            for ranges in (report["first_range"], _last_range(report))
-        )
+    (first, at_first), (last, at_last) = map(_spread_of, (report["first_range"], _last_range(report)))
     # A population that has shrunk to a point has no ranges, which is what raw objectives can lead to.
     ratios = np.where(last > 0, np.minimum(first, last), first)
-    if (ratios > _FAR_APART).mean() >= 0.5:
+    are_apart = at_first & (at_last | ~(last > 0))
+    if are_apart.mean() < 0.5 or _has_an_even_front(request.problem):
+        return
+    warn(
+        f"The objectives' ranges differ by a factor of about {np.median(ratios[are_apart]):.0f}, and "
+        f"{request.label} compares raw values, as its paper does. Set normalize=True for an even front."
+    )
+
+
+def _has_an_even_front(problem: Problem) -> bool:
+    """Whether the true ranges are known, and alike."""
+    if (
+        not isinstance(problem, Benchmark)
+        or (ideal := problem.ideal) is None
+        or (nadir := problem.nadir) is None
+    ):
+        return False
+    return bool(_spread_of(np.abs(nadir - ideal)[None])[0][0] <= _FAR_APART)
+
+
+def _spread_of(ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For `(runs, n_obj)` ranges, the widest over the narrowest; and whether that shows different units.
+
+    A population covers less of each further objective, so among many it takes a wide gap or a still wider spread.
+    """
+    ranges = np.sort(np.where(ranges > 0, ranges, np.nan).astype(np.float64), axis=1)
+    with np.errstate(invalid="ignore"):
+        gaps = np.nan_to_num(ranges[:, 1:] / ranges[:, :-1], nan=1, posinf=np.inf)
+    spread = np.where(ranges[:, 0] > 0, gaps.prod(axis=1), 0)
+    by_chance = 2.0 ** min(ranges.shape[1] - 1, 100)
+    return spread, (gaps.max(axis=1) > _FAR_APART) | (spread > max(_FAR_APART, by_chance))
+
+
+def _warn_if_out_of_range(request: Request, report: Report) -> None:
+    """Warn of an objective that is too small or too large to compute with, both at first and at the end."""
+    low, high = _OUR_RANGE
+    if has_users_code(request.algorithm):  # which may well square it
+        limits = np.finfo(request.space.lower.dtype)
+        low, high = max(low, 1e3 * float(limits.tiny) ** 0.5), min(high, 1e-3 * float(limits.max) ** 0.5)
+    ranges = np.maximum(report["first_range"], _last_range(report))
+    is_out = ((ranges > 0) & (ranges < low)) | (np.minimum(report["first_range"], _last_range(report)) > high)
+    for objective in np.flatnonzero(is_out.mean(axis=0) > 0.5)[:1]:
         warn(
-            f"The objectives' ranges differ by a factor of about {np.median(ratios[ratios > _FAR_APART]):.0f}, and "
-            f"{request.label} compares raw values, as its paper does. Set normalize=True for an even front."
+            f"{request.domain.objective_names[objective]} varies by about {np.median(ranges[:, objective]):.0e}, "
+            f"and the search is reliable only from {low:.0e} to {high:.0e}. Return it in another unit."
         )
 
 

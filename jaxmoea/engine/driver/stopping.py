@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmoea._checks import real_number, whole_number
+from jaxmoea.indicators.volume import MOOCORE_MOST_OBJECTIVES, hypervolume
 from jaxmoea.kernels.geometry.outliers import robust_range
 
 # Progress is measured in a box at most this many times as wide as one that holds most solutions.
@@ -85,11 +86,14 @@ def improves(new: dict[str, np.ndarray], old: dict[str, np.ndarray], tolerance: 
     import moocore
 
     sides = [side["f"][side["feasible"]].astype(np.float64) for side in (new, old)]
-    sides = [f[moocore.is_nondominated(f)] for f in sides]
+    n_obj, measure = sides[0].shape[1], moocore.hypervolume
+    if n_obj > MOOCORE_MOST_OBJECTIVES:
+        measure = functools.partial(hypervolume, method="approximate", n_samples=_SAMPLES)
+    else:
+        sides = [f[moocore.is_nondominated(f)] for f in sides]
+        if n_obj > _MOST_EXACT_OBJECTIVES:
+            measure = functools.partial(moocore.hv_approx, nsamples=_SAMPLES, method="DZ2019-HW")
     low, width = _box(np.concatenate(sides))
-    measure = moocore.hypervolume
-    if len(low) > _MOST_EXACT_OBJECTIVES:
-        measure = functools.partial(moocore.hv_approx, nsamples=_SAMPLES, method="DZ2019-HW")
     now, before = (measure(np.clip((f - low) / width, -0.1, 2), ref=np.full(len(low), 1.1)) for f in sides)
     return bool(now > before * (1 + tolerance))
 
