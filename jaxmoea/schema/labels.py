@@ -46,7 +46,8 @@ def by_name(name: str, value: Any, names: Sequence[Any], per: str = "objective",
         raise ValueError(unknown_name(f"{per} in {name}", spare[0], map(str, names)))
     for twice in (one for one in names if labels.count(one) > 1):
         raise ValueError(f"{name} has the {per} {twice!r} twice. Keep one.")
-    columns = [value[one] if one in labels else default for one in names]
+    filling = np.full(np.shape(value[labels[0]]) if labels else (), default) if missing else None
+    columns = [value[one] if one in labels else filling for one in names]
     if len({np.shape(column) for column in columns}) > 1:
         raise ValueError(f"{name} must have as many values for each {per} as for the others.")
     return (jnp if is_traced(columns) else np).stack(columns, axis=-1)

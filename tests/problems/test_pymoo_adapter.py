@@ -57,3 +57,10 @@ def test_mixed_variables():
     assert (domain.lower, domain.upper) == ((0.5, 1, 0, 0), (2, 9, 1, 2))
     assert (domain.integer, domain.categorical) == ((False, True, True, True), (False, False, False, True))
     assert domain.variable_names == tuple(variables)
+
+
+@pytest.mark.parametrize(("name", "shown"), [("beam", "beam"), (None, "Echo"), (lambda: "made", "made")])
+def test_a_name_of_any_kind(name, shown):
+    problem = Echo(n_var=2, n_obj=2, xl=0, xu=1)
+    problem.name = name
+    assert jm.Problem.from_pymoo(problem).name == shown

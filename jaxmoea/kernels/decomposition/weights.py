@@ -26,6 +26,10 @@ class Neighbourhood(NamedTuple):
     indices: Any  # (N, T)
     member: Any  # (N, N): whether j is a neighbour of i
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        """To NumPy it is its `indices`, from which `member` follows."""
+        return np.array(self.indices, dtype, copy=copy)
+
 
 def spread_weights(n: int, n_obj: int) -> np.ndarray:
     """`(n, n_obj)` evenly spread weights that sum to 1, the same on every call.

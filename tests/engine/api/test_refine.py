@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -114,3 +116,27 @@ def test_a_lone_solution_leaves_a_bound_where_the_gradient_is_not_finite():
 def test_bad_calls(problem, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         refine(scattered(BOWLS), problem, **options)
+
+
+def test_a_tightened_constraint_is_met_or_shown_to_be_violated():
+    def capped(limit):
+        return jm.Problem(two_bowls, [-1] * 4, [2] * 4, constraints=lambda x: x[:1] - limit)
+
+    polished = refine(scattered(capped(2.0)), capped(0.5), steps=1)
+    x, feasible = np.asarray(polished.x), np.asarray(polished.feasible)
+    np.testing.assert_allclose(polished.g[..., 0], x[..., 0] - 0.5, atol=1e-6)
+    np.testing.assert_array_equal(feasible, x[..., 0] <= 0.5)
+    assert 0 < feasible.mean() < 1
+
+
+def test_other_limits_or_narrower_bounds_are_refused():
+    def named(limit):
+        variables, aims = {"a": jm.Real(0, 1)}, {"f": "min", "g": "max"}
+        return jm.Problem.from_model(lambda a: {"f": a, "g": a}, variables, aims, {"f": limit}, jit=True)
+
+    result = scattered(named("<= 0.9"))
+    about = dataclasses.replace(result._about, schema=named("<= 0.9").domain.schema)
+    with pytest.raises(ValueError, match="other variables, objectives or limits"):
+        refine(dataclasses.replace(result, _about=about), named("<= 0.899"))
+    with pytest.raises(ValueError, match="values of x3 beyond the problem's bounds"):
+        refine(scattered(BOWLS), jm.Problem(two_bowls, [-1] * 4, [2, 2, 1, 2]))

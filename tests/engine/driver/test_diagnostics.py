@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.engine.driver.diagnostics import diagnose
+from jaxmoea.engine.spec.request import Request
 from tests.engine.support import ALGORITHM, LOWER, MARKS, POP_SIZE, PROBLEM, UPPER, objectives, run, run_one
 
 pytestmark = MARKS
@@ -89,3 +91,30 @@ def test_generations_and_callback():
     np.testing.assert_array_equal(seen[-1].f, result.f[0])
     with pytest.raises(TypeError, match="one of the two"):
         jm.minimize(PROBLEM, ALGORITHM, generations=4, max_evals=40)
+
+
+def warnings_of(problem, ranges, algorithm=ALGORITHM):
+    """About a run whose population had these ranges throughout."""
+    f = np.linspace(0, ranges, 5)[None]
+    report = {"first_range": f[:, -1], "evals": np.array([99]), "failures": np.array([0])}
+    report |= {"sets/default/f": f, "sets/default/g": f[..., :0], "sets/default/valid": np.ones((1, 5), bool)}
+    with warnings.catch_warnings(record=True, action="always") as said:
+        diagnose(Request(algorithm, problem, seeds=1, max_evals=1000), report)
+    return " ".join(str(one.message) for one in said)
+
+
+def test_many_objectives_that_are_covered_unevenly_are_not_taken_for_other_units():
+    uneven, own = np.geomspace(1e-3, 2, 20), jm.Problem(lambda x: x, np.zeros(20), 1)
+    assert not warnings_of(own, uneven)
+    assert "ranges differ" in warnings_of(own, uneven * np.append(np.ones(19), 100))
+    assert not warnings_of(jm.get_problem("dtlz4"), [1, 1e-4, 1])
+    assert "ranges differ by a factor of about 100," in warnings_of(jm.get_problem("sdtlz2"), [1, 10, 100])
+
+
+def test_units_beyond_any_cure_are_warned_of():
+    class Own(jm.NSGA2):
+        pass
+
+    assert "f1 varies by about 1e-33" in warnings_of(CAPPED, [1e-33, 1e-33])
+    assert not warnings_of(CAPPED, [1e-20, 1e-20])
+    assert "f2 varies by about 1e+20" in warnings_of(CAPPED, [1, 1e20], Own())

@@ -73,3 +73,15 @@ def test_a_stopped_run_costs_no_more_calls_of_a_python_function():
     result = run(python_problem(), seeds=2, max_evals=100, stop=lambda now: now.run == 0 and now.evals >= 30)
     np.testing.assert_array_equal(result.evals, [30, 100])
     assert (result.log["run"] == 0).sum() <= 30
+
+
+@pytest.mark.parametrize("n_obj", [32, 300])
+@pytest.mark.every(2)
+def test_progress_is_seen_with_more_objectives_than_moocore_takes(n_obj):
+    f = np.random.default_rng(0).random((10, n_obj))
+    old, better = (best_so_far(points, np.zeros((10, 0)), np.ones(10, bool), 0) for points in (f, 0.9 * f))
+    assert [improves(*pair, 1e-3) for pair in ((better, old), (old, old), (old, better))] == [
+        True,
+        False,
+        False,
+    ]

@@ -52,7 +52,7 @@ def test_front_is_non_dominated_and_spans_ideal_to_nadir(name, n_obj):
         assert name in MULTIMODAL or moocore.is_nondominated(front).all()
     assert front.min() > -1e-3
     assert front.max() < 1 + 1e-3
-    if not (name.startswith("mmmop2") or (name, n_obj) == ("dtlz7", 8)):  # whose ends a sample rarely holds
+    if (name, n_obj) != ("dtlz7", 8):  # whose ends a sample rarely holds
         gap = 0.1 if name in SCATTERED else 0.01
         np.testing.assert_allclose(front.min(axis=0), 0, atol=gap)
         np.testing.assert_allclose(front.max(axis=0), 1, atol=gap)
@@ -175,6 +175,31 @@ def test_paired_maop_fronts_hold_every_optimum_and_only_attainable_points(name):
     assert farthest(f[moocore.is_nondominated(f.round(9))], front) < 0.04
 
 
+@pytest.mark.parametrize("number", [7, 8, 9, 10])
+def test_paired_maop_fronts_are_as_wide_as_their_authors_make_them(number):
+    """Across the front, u runs to where `|u| ** p - |u|` is least. It is read back from the objectives."""
+    f1, f2, f3 = get_problem(f"maop{number}").pareto_front(2000).T
+    x1, v = (np.cbrt(1 - f1) + 1) / 2, (f2 - f3) * 2**0.5 / 4 + 0.5
+    u = np.abs(2 * (v if number <= 8 else 2 * v % 1) - 1)
+    p = {8: 1 - np.sin(4 * np.pi * x1) / 2, 10: np.where(v < 0.5, 0.5 + x1, 1.5 - x1)}.get(number, 0.5 + x1)
+    np.testing.assert_allclose((f2 + f3 - 2 * x1) / 2**0.5 - 1, u**p, atol=1e-6)
+    grid = np.linspace(0, 1, 1001)
+    width = grid[(grid ** p[:, None] - grid).argmin(axis=1)]
+    assert (u <= width + 1e-3).all()
+    shares = np.sort(u[width > 0] / width[width > 0])
+    np.testing.assert_allclose(shares, np.linspace(0, 1, len(shares)), atol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("mmmop2a", 0.1), ("mmmop2b", 0.1), ("lircmop11", 0.3), ("dascmop3", 0.3), ("re25", 0.5), ("mw5", 0.5)],
+)
+def test_a_front_does_not_crowd_around_one_point(name, most):
+    problem = get_problem(name)
+    front = normalised(problem, problem.pareto_front(1000))
+    assert KDTree(front).query_ball_point(front, 0.03, return_length=True).max() < most * len(front)
+
+
 @pytest.mark.parametrize("n_obj", [3, 8])
 def test_c3_dtlz4_front_is_where_its_rays_become_feasible(n_obj):
     problem = get_problem("c3_dtlz4", n_obj=n_obj)
@@ -240,7 +265,10 @@ def test_pareto_set_evaluates_onto_the_front(name):
     assert x.shape == (500, problem.n_var)
     assert ((problem.lower <= x) & (x <= problem.upper)).all()
     assert len(np.unique(x, axis=0)) == 500
-    np.testing.assert_allclose(evaluate(problem, x)[0], front, atol=1e-9)
+    if name.startswith("mmmop2"):  # whose front is even, as the image of its set is not
+        front = np.vstack([front, evaluate(problem, x)[0]])
+    else:
+        np.testing.assert_allclose(evaluate(problem, x)[0], front, atol=1e-9)
     f1, f2 = front.T[:2]
     equations = {
         "mmmop1": lambda: front.sum(axis=1),
