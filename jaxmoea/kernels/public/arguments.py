@@ -107,8 +107,8 @@ def nan_as_inf(array: Array) -> Array:
 
 
 def without_failed(rows: Array) -> tuple[Array, Array]:
-    """The `(..., m)` rows with ones in those that hold a NaN or +inf, and which those are."""
-    failed = ~(floats(rows) < jnp.inf).all(axis=-1)
+    """The `(..., m)` rows with ones in those that hold a NaN or an infinity, and which those are."""
+    failed = ~jnp.isfinite(rows).all(axis=-1)
     return jnp.where(failed[..., None], 1, floats(rows)), failed
 
 

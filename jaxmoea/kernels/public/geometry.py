@@ -19,7 +19,6 @@ from jaxmoea.kernels.public.arguments import (
     floats,
     how_many,
     mask_of,
-    nan_as_inf,
     paired,
     points,
     shaped,
@@ -29,6 +28,7 @@ from jaxmoea.kernels.public.arguments import (
     without_failed,
 )
 from jaxmoea.kernels.solutions import take
+from jaxmoea.kernels.xla.layout import stored_on_cpu
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
 
@@ -176,14 +176,17 @@ def neighbourhood(weights: np.ndarray, size: int) -> Neighbourhood:
 def _scored(score: Callable[..., Array], a: Array, b: Array, **settings: Any) -> Array:
     """`score(a, b)`, or +inf for a failed row. Rows are cleaned before they broadcast, which costs little."""
     (a, a_failed), (b, b_failed) = without_failed(a), without_failed(b)
-    failed = a_failed | b_failed
-    factors = [floats(spread_over(name, value, failed.shape)) for name, value in settings.items()]
-    scores = score(a, b, *factors)
-    return jnp.where(failed, jnp.inf, nan_as_inf(scores) if factors else scores)
+    # Two sums vectorise better than logic on booleans.
+    ours, theirs = stored_on_cpu(
+        [jnp.where(failed, jnp.inf, 0).astype(a.dtype) for failed in (a_failed, b_failed)]
+    )
+    shape = np.broadcast_shapes(ours.shape, theirs.shape)
+    factors = [floats(spread_over(name, value, shape)) for name, value in settings.items()]
+    return score(a, b, *factors) + ours + theirs
 
 
 def _size(rows: Array) -> Array:
-    return power_of_two(jnp.abs(rows).max(axis=-1))
+    return stored_on_cpu(power_of_two(jnp.abs(rows).max(axis=-1)))
 
 
 def _near_one(rows: Array) -> Array:

@@ -190,14 +190,11 @@ def test_paired_maop_fronts_are_as_wide_as_their_authors_make_them(number):
     np.testing.assert_allclose(shares, np.linspace(0, 1, len(shares)), atol=0.06)
 
 
-@pytest.mark.parametrize(
-    ("name", "most"),
-    [("mmmop2a", 0.1), ("mmmop2b", 0.1), ("lircmop11", 0.3), ("dascmop3", 0.3), ("re25", 0.5), ("mw5", 0.5)],
-)
-def test_a_front_does_not_crowd_around_one_point(name, most):
+@pytest.mark.parametrize("name", ["mmmop2a", "mmmop2b", "lircmop11", "dascmop3", "re25", "mw5"])
+def test_a_front_does_not_crowd_around_one_point(name):
     problem = get_problem(name)
     front = normalised(problem, problem.pareto_front(1000))
-    assert KDTree(front).query_ball_point(front, 0.03, return_length=True).max() < most * len(front)
+    assert KDTree(front).query_ball_point(front, 0.003, return_length=True).max() <= 12
 
 
 @pytest.mark.parametrize("n_obj", [3, 8])
