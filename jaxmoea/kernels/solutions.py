@@ -78,7 +78,7 @@ class Solutions(NamedTuple):
 
     def only(self, mask: Array) -> "Solutions":
         """The same slots, with those outside `mask` absent."""
-        if jnp.shape(mask) not in ((), self.violation.shape):
+        if jnp.shape(mask) not in ((), (self.size,), self.violation.shape):
             raise ValueError(f"mask must have shape {self.violation.shape}, got {jnp.shape(mask)}.")
         return self._replace(violation=jnp.where(mask, self.violation, jnp.inf))
 

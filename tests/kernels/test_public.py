@@ -257,6 +257,11 @@ def test_a_traced_neighbourhood_breaks_a_lattices_ties_by_index():
             np.testing.assert_array_equal(np.nonzero(member)[1].reshape(-1, 5), np.sort(expected))
 
 
+def test_one_flag_is_no_mask_for_many_solutions():
+    with pytest.raises(ValueError, match=r"mask must have shape \(6,\)"):
+        solutions(F, COST).only(MASK[:1])
+
+
 def test_a_lattice_too_large_to_hold_is_refused():
     with pytest.raises(ValueError, match="about 1e22 points"):
         k.simplex_lattice(20, 100)

@@ -94,10 +94,7 @@ def _descend_one(
     optimizer: Any,
     repair: Callable[[Array], Array] | None,
 ) -> tuple[Solutions, Array, Array, Array]:
-    """One run's polished solutions, its failed steps, and which of the `stored` values were out of date.
-
-    The last result says for how many the problem gave roughly the objectives that were stored.
-    """
+    """One run's polished solutions, its failed steps, and the last two results of `_as_it_is_now`."""
     lower, upper, dtype = space.lower, space.upper, stored.x.dtype
     span = jnp.where(movable(problem), upper - lower, 0)
     signs = jnp.asarray(np.where(problem.maximize, -1, 1), dtype)
