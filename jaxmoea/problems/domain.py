@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict, TypeVar, Unpack
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxmoea._checks import flags, is_traced, real_array, unknown_name, warn, whole_number
 from jaxmoea.schema import Schema
-from jaxmoea.schema.labels import in_order, labels_of
+from jaxmoea.schema.labels import by_name, has_order, labels_of
 from jaxmoea.schema.schema import holds_designs
 from jaxmoea.variation.space import Space
 
@@ -86,12 +86,12 @@ class Domain:
 
     def values_in_order(self, f: Any, g: Any) -> tuple[Any, Any]:
         """A user's objectives and constraints, matched by name if they have labels."""
-        return in_order("f", f, self.objective_names), in_order("g", g, self.constraint_names)
+        return by_name("f", f, self.objective_names), by_name("g", g, self.constraint_names, "constraint")
 
     def coordinates(self, x: Any, role: str) -> Any:
         """A user's points as those of the search. A bare array holds these already."""
         if self.schema is None:
-            return in_order(role, x, self.variable_names)
+            return by_name(role, x, self.variable_names, "variable")
         if holds_designs(x):
             return self.schema.encode(x, role)
         if not is_traced(x) and (coded := self.schema.coded):
@@ -241,10 +241,12 @@ def refuse_booleans(constraints: Iterable[Any]) -> None:
 def _align(given: dict[str, Any], keys: Sequence[str], names: Any) -> None:
     """Put the arguments that have labels in the order of `names`; with none, in that of the first of them."""
     for key in (key for key in keys if labels_of(given[key])):
-        if names is None and not isinstance(given[key], Mapping):
+        if names is None and has_order(given[key]):
             names = labels_of(given[key])
         if np.ndim(names) == 1 and all(isinstance(name, str) for name in names):
-            given[key] = in_order(key, given[key], list(names))
+            given[key] = by_name(
+                key, given[key], list(names), "objective" if key == "maximize" else "variable"
+            )
 
 
 def _names(argument: str, names: Sequence[str] | None, size: int, prefix: str) -> tuple[str, ...]:

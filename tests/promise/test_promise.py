@@ -101,6 +101,9 @@ def test_what_is_shown_is_true(seed, tmp_path, monkeypatch):
         check_result(case, jm.refine(result, problem, steps=5))
 
     other, past = edited(case), front.to_dataframe() if case.jit else result.log
+    if case.jit and not case.noisy:
+        with pytest.raises(ValueError, match="other variables, objectives or limits"):
+            jm.refine(result, other.problem(), steps=5)
     if not case.jit:
         check_result(other, jm.minimize(other.problem(), algorithm, max_evals=120, checkpoint="state"))
     if "load" in past:

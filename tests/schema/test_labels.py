@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.schema.labels import in_order
+from jaxmoea.schema.labels import by_name
 from tests.engine.host.beam import ALGORITHM, Rig
 
 NAMES = {"variable_names": ["width", "height"], "objective_names": ["mass", "sag"]}
@@ -58,13 +58,15 @@ def test_bounds_and_flags_are_read_by_name():
 
 def test_other_labels_are_read_in_order_unless_one_would_take_anothers_place():
     numbered = pd.DataFrame([[1, 2]], columns=["x0", "x1"])
-    assert in_order("x", numbered, ["x1", "x2"]) is numbered
+    assert by_name("x", numbered, ["x1", "x2"]).tolist() == [[1, 2]]
     with pytest.warns(UserWarning, match="no 'width'.*read in order"):
-        assert in_order("x", numbered, ["width", "height"]) is numbered
-    with pytest.raises(ValueError, match="no 'width'"):
-        in_order("x", TABLE[["height", "note"]], ["width", "height"])
-    with pytest.raises(ValueError, match="several values for 'width'"):
-        in_order("x", TABLE[["width", "width", "height"]], ["width", "height"])
+        assert by_name("x", numbered.set_axis(["w", "height"], axis=1), ["width", "height"]).tolist() == [
+            [1, 2]
+        ]
+    with pytest.raises(ValueError, match="no value for the objective 'width'"):
+        by_name("x", TABLE[["height", "note"]], ["width", "height"])
+    with pytest.raises(ValueError, match="'width' twice"):
+        by_name("x", TABLE[["width", "width", "height"]], ["width", "height"])
 
 
 def test_a_bare_array_is_in_the_coordinates_of_the_search_and_says_so():
