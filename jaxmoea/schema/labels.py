@@ -47,7 +47,7 @@ def by_name(name: str, value: Any, names: Sequence[Any], per: str = "objective",
     for twice in (one for one in names if labels.count(one) > 1):
         raise ValueError(f"{name} has the {per} {twice!r} twice. Keep one.")
     filling = np.full(np.shape(value[labels[0]]) if labels else (), default) if missing else None
-    columns = [value[one] if one in labels else filling for one in names]
+    columns: list[Any] = [value[one] if one in labels else filling for one in names]
     if len({np.shape(column) for column in columns}) > 1:
         raise ValueError(f"{name} must have as many values for each {per} as for the others.")
     return (jnp if is_traced(columns) else np).stack(columns, axis=-1)
