@@ -51,12 +51,14 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
         about = About(**stored | {"schema": stored.get("schema") and Schema.from_json(stored["schema"])})
+        history = group("history")
+        described: dict[str, Any] = {"maximize": about.maximize, "objective_names": about.objective_names}
         return {name: arrays[name.lstrip("_")] for name in _PER_RUN} | {
             "_sets": {name: Points(**group(f"sets/{name}")) for name in meta["sets"]},
             "_instance_leaves": tuple(group("instances").values()),
             "_swept": group("swept"),
             "_extras": group("extras"),
-            "history": History(**group("history"), maximize=about.maximize) if group("history") else None,
+            "history": History(**history, **described) if history else None,
             "_log": with_given(group("log")) if group("log") else None,
             "_about": about,
             "_shown": meta["shown"],

@@ -52,7 +52,7 @@ def by_name(name: str, value: Any, names: Sequence[Any], per: str = "objective",
         )
         if is_in_place and default is None and not any(_PLACE.fullmatch(str(label)) for label in labels):
             warn(
-                f"{name} has the labels {list(labels)}, and no {missing[0]!r}. So it is read in order, as {list(names)}."
+                f"{name} has no {missing[0]!r} among {list(labels)}, so it is read in order, as {list(names)}."
             )
             return np.asarray(value)
     if missing and default is None:
@@ -65,7 +65,7 @@ def by_name(name: str, value: Any, names: Sequence[Any], per: str = "objective",
     for twice in (label for label in found if labels.count(label) > 1):
         raise ValueError(f"{name} has the {per} {twice!r} twice. Keep one.")
     filling = np.full(np.shape(value[labels[0]]) if labels else (), default) if missing else None
-    columns = [filling if label is None else unmasked(value[label]) for label in found]
+    columns: list[Any] = [filling if label is None else unmasked(value[label]) for label in found]
     if len({np.shape(column) for column in columns}) > 1:
         raise ValueError(f"{name} must have as many values for each {per} as for the others.")
     return (jnp if is_traced(columns) else np).stack(columns, axis=-1)

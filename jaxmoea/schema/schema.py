@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxmoea._checks import unknown_name
 from jaxmoea.schema.choices import ChoiceCoding, stored_labels
-from jaxmoea.schema.coding import BinaryCoding, Coding, Outside, PermutationCoding, SharesCoding
+from jaxmoea.schema.coding import BinaryCoding, Coding, Outside, PermutationCoding, SharesCoding, checked_size
 from jaxmoea.schema.numbers import NumberCoding
 from jaxmoea.schema.outputs import Outputs, named, naming
 from jaxmoea.schema.variables import UNSET, Binary, Choice, Integer, Permutation, Real, Shares, from_table
@@ -43,10 +43,10 @@ class Schema:
     def __init__(
         self, variables: Any, objectives: Any, constraints: Any = None, tolerance: float = 1e-4
     ) -> None:
-        self._codings = {
-            name: _coding(name, variable)
-            for name, variable in named("variables", variables, '{"width": Real(0.1, 2)}').items()
-        }
+        self._codings, total = dict[str, Coding](), 0
+        for name, variable in named("variables", variables, '{"width": Real(0.1, 2)}').items():
+            self._codings[name] = coding = _coding(name, variable)
+            total = checked_size(total + len(coding.lower), "The number of entries in all variables")
         if not self._codings:
             raise ValueError("There must be at least one variable.")
         self.outputs = Outputs(objectives, constraints, tolerance)

@@ -72,3 +72,16 @@ def test_names_that_are_only_numbers_leave_the_order():
 def test_names_out_of_place_are_refused(columns):
     with pytest.raises(ValueError, match="reference has no value for the objective 'mass'"):
         igd(FRONT, pd.DataFrame(np.ones((3, len(columns))), columns=columns))
+
+
+def test_a_run_takes_its_settings_and_scores_its_history_by_name(tmp_path):
+    problem = jm.Problem.from_python(
+        lambda x: [x[0], 9 - 9 * x[0]], [0], [1], n_obj=2, objective_names=["mass", "sag"]
+    )
+    turned = jm.MOEAD(weights=pd.DataFrame({"sag": [0.1, 0.2, 0.3], "mass": [0.9, 0.8, 0.7]}))
+    jm.minimize(problem, turned, max_evals=6, history=3).save(tmp_path / "result")
+    result = jm.load(tmp_path / "result")
+    np.testing.assert_allclose(result.weights[0, :, 0], [0.9, 0.8, 0.7], rtol=1e-6)
+    np.testing.assert_array_equal(
+        hypervolume(result.history, {"sag": 20, "mass": 2}), hypervolume(result.history, [2, 20])
+    )

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from jaxmoea.results import History, load
+from jaxmoea.results.log import completed
 from jaxmoea.results.result import STOP_REASONS
 from jaxmoea.storage.container import read_arrays, write_arrays
 from tests.results import build
@@ -155,7 +156,7 @@ def full():
         _swept={"theta": np.array([1.0, 5.0])},
         _extras={"weights": f},
         history=History(np.array([10]), f[:, None], np.ones((2, 1, 3), bool), (True, False)),
-        _log={"run": np.array([0, 1]), "x": f[:, 0], "f": f[:, 1], "g": f[:, 2, :1]},
+        _log=completed({"run": np.array([0, 1]), "x": f[:, 0], "f": f[:, 1], "g": f[:, 2, :1]}),
     ).select("archive")
 
 
@@ -179,8 +180,8 @@ def test_saving_keeps_every_bit(full, tmp_path):
 def test_a_result_with_a_part_missing_is_refused(full, tmp_path):
     path = tmp_path / "result"
     full.save(path)
-    meta, stored = read_arrays(path, "result", 2)
+    meta, stored = read_arrays(path, "result", 3)
     del stored["sets/all/f"]
-    write_arrays(path, "result", 2, meta, stored)
+    write_arrays(path, "result", 3, meta, stored)
     with pytest.raises(ValueError, match="damaged"):
         load(path)

@@ -214,9 +214,8 @@ class Batch:
             np.concatenate([np.stack([record[name] for record in records], axis=1) for records in padded])
             for name in ("f", "valid")
         )
-        return History(
-            np.array([record["evals"] for record in longest]), f, valid, self.request.domain.maximize
-        )
+        evals, domain = np.array([record["evals"] for record in longest]), self.request.domain
+        return History(evals, f, valid, domain.maximize, domain.objective_names)
 
 
 def _in_main_memory(arrays: Any) -> Any:

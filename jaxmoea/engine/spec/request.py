@@ -62,7 +62,7 @@ class Request:
         self.asynchronous = isinstance(problem, PythonProblem) and problem.python.asynchronous
         self.given = given or read_given(None, None, self.domain)
         self.initial = self._initial()
-        self.unresolved = as_algorithm(algorithm)
+        self.unresolved = as_algorithm(algorithm)._for_objectives(self.domain.objective_names)
         resolved = self.unresolved.resolve(self.space)
         self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
         is_in_step = isinstance(problem, PythonProblem) and not self.asynchronous
