@@ -155,7 +155,9 @@ def full():
         _instance_leaves=tuple(rng.random((1, k)).astype(np.float32) for k in range(12)),
         _swept={"theta": np.array([1.0, 5.0])},
         _extras={"weights": f},
-        history=History(np.array([10]), f[:, None], np.ones((2, 1, 3), bool), (True, False)),
+        history=History(
+            np.array([10]), f[:, None], np.ones((2, 1, 3), bool), (True, False), ("größe/$", "run")
+        ),
         _log=completed({"run": np.array([0, 1]), "x": f[:, 0], "f": f[:, 1], "g": f[:, 2, :1]}),
     ).select("archive")
 
