@@ -42,6 +42,7 @@ nav:
   - Reference:
       - api.md
       - formats.md
+      - limits.md
       - architecture.md
 
 validation:

@@ -41,6 +41,10 @@ class Vectors:
         """A row of `told` by name, as the log notes a design."""
         return dict(zip(self._problem.domain.variable_names, told.tolist(), strict=True))
 
+    def shown(self, told: np.ndarray) -> Any:
+        """A row of `told`, for a message."""
+        return told.tolist()
+
     def numbers(self, design: Mapping[str, Any]) -> np.ndarray:
         """The inverse of `design`."""
         return np.array([design[name] for name in self._problem.domain.variable_names])
@@ -83,6 +87,8 @@ class Designs:
         return design | {
             name: one.shown(np.array([design[name]])) for name, one in self._schema.choices().items()
         }
+
+    shown = design
 
     def numbers(self, design: Mapping[str, Any]) -> np.ndarray:
         columns = zip(self._schema.columns, self._schema.entries, strict=True)

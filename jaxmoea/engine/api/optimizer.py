@@ -139,8 +139,9 @@ class Optimizer:
         if None in numbers:
             row = numbers.index(None)
             raise ValueError(
-                f"Row {row} of x, {told[row].tolist()}, is not waiting for values: it has been told already, or ask "
-                "did not return it. Pass points back as they came, to five digits or more; others belong in add()."
+                f"Row {row} of x, {self._form.shown(told[row])}, is not waiting for values: it has been told "
+                "already, or ask did not return it. Pass points back as they came, to five digits or more; others "
+                "belong in add()."
             )
         self._record(dict(zip(filter(None, numbers), values, strict=True)))
         self._move_on()
@@ -158,6 +159,10 @@ class Optimizer:
         for row in np.flatnonzero(is_outside)[:1]:
             warn(
                 f"Row {row} of x lies beyond the bounds. Such points stay in the log, and never reach the front."
+            )
+        for row in (row for row in np.flatnonzero(~is_outside) if self._is_evaluated(points[row])):
+            warn(
+                f"Row {row} of x has values already, and both will count. To correct one, withdraw it first."
             )
         waiting = {(point + 0).tobytes(): trial for trial, point in self._as_told(block.pending).items()}
         asked = {
@@ -203,7 +208,9 @@ class Optimizer:
         found = match(told, asked, lambda _: False)
         if None in found:
             row = found.index(None)
-            raise ValueError(f"Row {row} of x, {told[row].tolist()}, is neither pending nor in the log.")
+            raise ValueError(
+                f"Row {row} of x, {self._form.shown(told[row])}, is neither pending nor in the log."
+            )
         places = sorted(at for at in found if at is not None)
         block.withdraw(
             [pending[at] for at in places if at < len(pending)],

@@ -64,13 +64,13 @@ def next_designs(
 
 
 def _in_few_digits(table: "pd.DataFrame", x: np.ndarray, schema: Schema) -> "pd.DataFrame":
-    """The designs at `x`, with no more digits than it takes to place them within a millionth of each range."""
+    """The designs at `x`, with no more digits than it takes to place them within 1e-5 of each range."""
     reals = [str(name) for name in table.select_dtypes(float) if name not in schema.choices()]
-    for digits in range(7, 17):
+    for digits in range(6, 17):
         short = table.assign(
             **{name: [float(f"{value:.{digits}g}") for value in table[name]] for name in reals}
         )
         with contextlib.suppress(ValueError):
-            if (np.abs(schema.encode(short) - x) <= 1e-6 * (schema.upper - schema.lower)).all():
+            if (np.abs(schema.encode(short) - x) <= 1e-5 * (schema.upper - schema.lower)).all():
                 return short
     return table

@@ -19,7 +19,8 @@ from jaxmoea.engine.host.block import HostBlock
 from jaxmoea.engine.host.stepped import SteppedBlock
 from jaxmoea.engine.host.trial_log import TrialLog
 from jaxmoea.engine.resume.checkpoint import Checkpoint
-from jaxmoea.engine.resume.reuse import say_what_goes_on, take_known
+from jaxmoea.engine.resume.reuse import refuse_if_none_is_left, say_what_goes_on, take_known
+from jaxmoea.engine.resume.setup import DESCRIPTION
 from jaxmoea.engine.spec.planning import Placement
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.repair import UNDONE
@@ -76,7 +77,11 @@ class Batch:
         self._release()
         checkpoint.check_problem(self.blocks, self.trials)
         if checkpoint.changes and self.trials is not None:
-            say_what_goes_on(checkpoint.path, checkpoint.changes, self.trials)
+            if all(block.evals >= self.request.max_evals for block in self.blocks):
+                refuse_if_none_is_left(checkpoint.path, self.request, self.trials)
+            # Sizes and starting points follow the description.
+            changes = [DESCRIPTION] if DESCRIPTION in checkpoint.changes else checkpoint.changes
+            say_what_goes_on(checkpoint.path, changes, self.trials)
 
     def take_known(self) -> None:
         """Start from the evaluations that the user has brought, unless they are in the trial log already."""

@@ -164,9 +164,9 @@ class AsynchronousBlock(HostBlock):
             return None
         if self._first is None:
             lacking = max(self.request.algorithm.first_size - len(self._given[0]) - len(self.starts), 0)
-            self._first = deque(
-                self._settled(np.vstack([self.starts, self._former_designs()[:lacking]])[None])[1][0]
-            )
+            explorers = self._explorers(np.asarray(self._call(Step.sample)))[0]
+            wanted = np.vstack([self.starts, explorers, self._former_designs()[:lacking]])
+            self._first = deque(self._settled(wanted[None])[1][0])
         while self._first:
             key = self._keys((point := self._first.popleft())[None])[0]
             if key not in out and not self.trials.has(key, self.start.rows):

@@ -1,6 +1,7 @@
 """What blocks of a Python function's runs share: they can start anew from the trial log at any time."""
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from jaxmoea.results import log as logs
 
 # A first population that is larger than the algorithm's own is padded to one of these, so that few are compiled.
 _SIZES = (64, 256, MOST_ROWS)
+_MOST_EXPLORERS = 8
 
 
 class Start(NamedTuple):
@@ -180,6 +182,26 @@ class HostBlock(Block):
         known = {part: np.nan_to_num(log[part]) for part in "fg"}
         size, signs = self.request.algorithm.first_size, self.request.space.signs
         return log["x"][best_rows(known, np.flatnonzero(rows), size, signs)]
+
+    def _explorers(self, random: np.ndarray) -> np.ndarray:
+        """Good designs `(runs, k, n_var)` with `random` values where the trials span less than half of a range.
+
+        Breeding would hardly leave the value that a new variable was, or reach a bound that has been widened.
+        """
+        log, space, size = (
+            self.trials.first(self.start.rows),
+            self.request.space,
+            self.request.algorithm.first_size,
+        )
+        if min(map(len, self._given)) < size:  # random points fill the first population
+            return random[:, :0]
+        x = np.vstack([log["x"][logs.live(log)], *self.pending.values()])
+        is_narrow = np.ptp(x, axis=0) < (space.upper - space.lower) / 2
+        for group in itertools.starmap(slice, (*space.permutations, *space.shares)):
+            is_narrow[group] = not np.ptp(x[:, group], axis=0).any()
+        count = min(size // 2, _MOST_EXPLORERS) * bool(is_narrow.any())
+        best = [log["x"][best_rows(log, rows, count, space.signs)] for rows in self._given]
+        return np.where(is_narrow, random[:, :count], np.resize(best, random[:, :count].shape))
 
     def _keys(self, points: np.ndarray) -> list[bytes]:
         return self.trials.keys(self.request.rounded(points))

@@ -195,11 +195,12 @@ class SteppedBlock(HostBlock):
         random, out = np.asarray(self._call(Step.sample)), self._left_out()
         if not (self.start.rows or len(self.starts) or out):
             return self._settled(random)
-        chosen = np.vstack([self.starts, self._former_designs()])
-        x, points = self._settled(np.concatenate([np.tile(chosen, (self.width, 1, 1)), random], axis=1))
+        starts, former = (np.tile(x, (self.width, 1, 1)) for x in (self.starts, self._former_designs()))
+        wanted = np.concatenate([starts, self._explorers(random)], axis=1)
+        x, points = self._settled(np.concatenate([wanted, former, random], axis=1))
         are_new = np.array([self._are_new(self.trials.keys(own), out) for own in x])
         lacking = self.request.algorithm.first_size - min(map(len, self._given)) - len(out)
-        count = max(lacking, are_new[:, : len(self.starts)].sum(axis=1).max())
+        count = max(lacking, are_new[:, : wanted.shape[1]].sum(axis=1).max())
         count = max(min(count, self.budget - self.evals), 0)
         order = np.argsort(~are_new, axis=1, kind="stable")[:, :count, None]
         return np.take_along_axis(x, order, axis=1), np.take_along_axis(points, order, axis=1)

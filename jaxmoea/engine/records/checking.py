@@ -28,17 +28,23 @@ def contradiction(rows: Rows, python: PythonFunction, among: np.ndarray) -> str 
 
 
 def without_dropped(rows: Rows, python: PythonFunction | None) -> Rows:
-    """Mark the rows as unfit in which a former variable had values, unless the model shows that it never mattered."""
+    """Mark the rows as unfit in which a former variable had another value than the model now takes for it.
+
+    The model is asked at up to three of its values, the most common first. If all agree, it never mattered.
+    """
     if not rows.dropped:
         return rows
     designs = map(rows.records.design, range(len(rows.log["x"])))
     values = np.array([repr([one[entry] for entry in rows.dropped if entry in one]) for one in designs])
     varied = (values != "[]") & (rows.log["status"] == logs.SOUND)
     worked = np.flatnonzero(varied & logs.worked(rows.log))
-    tried = worked[np.unique(values[worked], return_index=True)[1]]
-    tried = np.unique(tried[np.linspace(0, len(tried) - 1, min(len(tried), _VALUES_TO_TRY)).astype(int)])
-    if python is not None and len(tried) > 1 and not any(_asked(rows, row, python) for row in tried.tolist()):
+    _, first, counts = np.unique(values[worked], return_index=True, return_counts=True)
+    order = worked[first[np.argsort(-counts, kind="stable")]]
+    tried = order[np.linspace(0, len(order) - 1, min(len(order), _VALUES_TO_TRY)).astype(int)].tolist()
+    agreeing = [] if python is None else [row for row in tried if not _asked(rows, row, python)]
+    if len(agreeing) == len(tried) > 1:
         return rows
+    varied &= ~np.isin(values, values[agreeing])
     return rows._replace(log=rows.log | {"status": np.where(varied, np.int8(logs.UNFIT), rows.log["status"])})
 
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmoea._checks import unknown_name
+from jaxmoea._checks import counted, unknown_name
 from jaxmoea.engine.records.records import Records, entries, is_blank, plain
 from jaxmoea.engine.records.rows import output_names
 from jaxmoea.problems.domain import Domain
-from jaxmoea.results.log import SOURCES
+from jaxmoea.results.log import NOT_FINITE, SOURCES
 from jaxmoea.schema.choices import ChoiceCoding
 from jaxmoea.tables import cells, designs, screening
 from jaxmoea.tables.finder import RawTable
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 _YES_OR_NO = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+_NO_FAILURE = ("no", "n", "none", "false", "ok", "0")
 # Columns of our own tables that follow from the others.
 _DERIVED = "(run|feasible)_*|unnamed: 0"
 
@@ -91,11 +92,12 @@ def _read(found: Records, header: RawTable, columns: list[list[Any]], domain: Do
     names, taken = header.names or [], {*variables.values(), *(at for some in needed.values() for at in some)}
 
     def spare(pattern: str) -> list[int]:
-        return [index for index in header.named(pattern) if index not in taken]
+        return [index for index in header.marking(pattern) if index not in taken]
 
     ours = [at for at in spare("source_*")[-1:] if set(map(str, columns[at])) <= {*SOURCES, "outdated"}]
-    reasons = spare("failure_*")[-1:] or spare("error")
-    taken |= {*ours, *spare("failure_*")[-1:], *spare(_DERIVED)}
+    marks = spare("failure_*")[-1:]
+    reasons = marks or spare("error")
+    taken |= {*ours, *marks, *(at for at in header.named(_DERIVED) if at not in taken)}
     further = {name: index for index, name in enumerate(names) if name and index not in taken}
     rows = [
         row
@@ -116,7 +118,7 @@ def _read(found: Records, header: RawTable, columns: list[list[Any]], domain: Do
         )
         for entry, index in variables.items()
     }
-    states, outputs, failures = spare(screening.STATE), [], []
+    states, outputs, failures, overruled = spare(screening.STATE), [], [], 0
     for row in rows:
         said = {screening.state(str(columns[at][row])): at for at in states}
         failure = next(
@@ -125,11 +127,28 @@ def _read(found: Records, header: RawTable, columns: list[list[Any]], domain: Do
         values = {name: columns[at][row] for name, at in further.items() if columns[at][row] is not None}
         if not (failure or said.keys() & screening.UNFINISHED):
             values |= {name: _one_or_all([value(row, at) for at in some]) for name, some in needed.items()}
+        reason = next(filter(_is_reason, (columns[at][row] for at in reasons)), "")
+        if marks and reason not in ("", NOT_FINITE):
+            unvalued = dict.fromkeys(domain.objective_names, math.nan)
+            overruled += not any(is_blank(values.get(name)) for name in unvalued)
+            values |= unvalued
         outputs.append(values)
-        texts = (columns[at][row] for at in reasons if isinstance(columns[at][row], str))
-        failures.append(next(filter(str.strip, texts), failure))
+        failures.append(reason or failure)
+    remarks = list(found.remarks)
+    if overruled:
+        remarks.append(
+            f"The column {names[marks[0]]!r} marks {counted(overruled, 'row')} with values as failed; "
+            "if it means something else, rename it."
+        )
+    if needed and (lacking := [name for name in output_names(domain) if name not in needed]):
+        remarks.append(f"It has no column {lacking[0]!r}.")
     numbers = [found.numbers[row] for row in rows]
-    return found._replace(numbers=numbers, designs=table, outputs=outputs, failures=failures)
+    return found._replace(numbers=numbers, designs=table, outputs=outputs, failures=failures, remarks=remarks)
+
+
+def _is_reason(cell: Any) -> bool:
+    """Whether a cell holds text that does not just deny a failure."""
+    return isinstance(cell, str) and not (cells.is_missing(cell.strip()) or cells.key(cell) in _NO_FAILURE)
 
 
 def _variable_columns(header: RawTable, domain: Domain) -> dict[str, int]:

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea._checks import counted, warn
+from jaxmoea._checks import counted, unknown_name, warn
 from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.host.trial_log import NO_STEP, Arrays, TrialLog
 from jaxmoea.engine.records import checking
@@ -38,6 +38,27 @@ def described_anew(
         is_outdated = np.isin([str(label) for label in rows.records.designs[name]], texts)
         rows.log["status"][is_outdated & (rows.log["status"] != logs.WITHDRAWN)] = logs.OUTDATED
     return checking.without_dropped(rows, _to_ask(request)).log | {"reused": log["reused"]}
+
+
+def refuse_if_none_is_left(path: Any, request: Request, trials: TrialLog) -> None:
+    """After an edit, with the budget spent."""
+    log = trials.arrays()
+    if logs.worked(log).any() or (logs.live(log) | (log["status"] == logs.WITHDRAWN)).all():
+        return
+    had = {name for _, _, outputs, _ in logs.notes(log) for name in outputs}
+    had |= {
+        name
+        for name, f in zip(request.domain.objective_names, log["f"].T, strict=True)
+        if np.isfinite(f).any()
+    }
+    lacking = (
+        [name for name in output_names(request.domain) if name not in had] if request.domain.schema else []
+    )
+    raise ValueError(
+        f"No trial in {path} suits the problem as it is now ({summary(log, 'outdated')}), and the budget is spent. "
+        + "".join(f"{unknown_name('output', name, had)} " for name in lacking[:1])
+        + "It is unchanged. Raise max_evals, or undo the edit."
+    )
 
 
 def say_what_goes_on(path: Any, changes: Sequence[str], trials: TrialLog) -> None:
@@ -88,6 +109,12 @@ def take_known(request: Request, trials: TrialLog) -> tuple[bool, np.ndarray]:
         trials.withdraw(replaced)
     for log, new in taken:
         trials.extend(log, new, source=logs.KNOWN, occasion=(logs.NO_RUN, NO_STEP, 0))
+    kept = np.flatnonzero((stored["source"] == logs.KNOWN) & (stored["status"] == logs.SOUND)).tolist()
+    if lines and (others := sum(names[row] not in brought for row in kept)):
+        lines.append(
+            f"The checkpoint keeps {counted(others, 'other row')} from earlier calls. To drop one, give it again "
+            "with text in a column 'failure'."
+        )
     if lines:
         print(" ".join(lines))
     return bool(replaced) or any(len(new) for _, new in taken) or starts is not request.given.starts, starts

@@ -58,7 +58,7 @@ def _how_function_differs(
                 f"{_value_names(problem.domain)[column]} was {probe.values[column]} and is now {again.values[column]} "
                 "(if they vary from call to call, pass noisy=True)"
             )
-        checked = "One stored point shows no change"
+        checked = "One stored point has the same objectives and constraints"
     # Mending a crash is the usual reason to resume, so an edit as such is no reason to refuse.
     if has_other_code(stored, now) and (problem.version is None or checked.endswith("for a check")):
         warn(

@@ -196,8 +196,12 @@ class Request:
         if self.max_evals < self.first_evals:
             advice = "lower pop_size"
             if len(self.given.starts) > self.max_evals:
-                lacking = any(rows.starts.any() for rows in self.given.sources)
-                advice = "give fewer " + ("known rows that lack outputs" if lacking else "initial points")
+                lacking = [rows.records for rows in self.given.sources if rows.starts.any()]
+                advice = "give fewer initial points"
+                for records in lacking[:1]:
+                    advice = " ".join(
+                        [f"give fewer rows that lack outputs in {records.name}.", *records.remarks]
+                    )[:-1]
             raise ValueError(
                 f"max_evals is {self.max_evals}, but the first population alone takes {self.first_evals} "
                 f"evaluations. Raise max_evals, or {advice}."

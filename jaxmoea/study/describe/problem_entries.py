@@ -2,15 +2,16 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxmoea._checks import real_array, unknown_name, warn, whole_number
+from jaxmoea._checks import real_array, warn, whole_number
 from jaxmoea.problems import Problem, get_problem
+from jaxmoea.schema.labels import by_name
 from jaxmoea.study.describe.checks import at, for_objectives, known_keys, one_line, point
 from jaxmoea.study.describe.entries import (
     SIZES,
@@ -80,7 +81,9 @@ def make_case(entry: dict[str, Any], code: UserCode) -> Case:
 def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
     n_obj, domain = problem.n_obj, problem.domain
     targets: dict[str, Any] = {
-        name: point(name, _in_order(for_objectives(name, given[name], n_obj), domain.objective_names), n_obj)
+        name: point(
+            name, by_name(name, for_objectives(name, given[name], n_obj), domain.objective_names), n_obj
+        )
         for name in ("ideal", "nadir", "ref")
         if name in given
     }
@@ -105,12 +108,16 @@ def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
                 targets[name], notes = points_in(path, width, Reading(**options), chosen_names(names))
                 for note in notes:
                     warn(note)
+                if name == "pareto_set" and domain.schema is not None:
+                    designs = [dict(zip(names, row, strict=True)) for row in targets[name].tolist()]
+                    targets[name] = domain.schema.encode(designs, name)
             elif np.isscalar(value):
                 targets[name] = whole_number("The number of points", value)
                 if not Case("", problem).knows(name):
                     raise ValueError("The problem cannot generate these points. Give a file of them.")
             else:
-                targets[name] = points = real_array("The points", _in_order(value, names))
+                value = by_name(name, value, names) if name == "front" else domain.coordinates(value, name)
+                targets[name] = points = real_array("The points", value)
                 if (
                     points.ndim != 2
                     or points.shape[1] != width
@@ -119,13 +126,3 @@ def _targets(given: dict[str, Any], problem: Problem, folder: Path) -> Targets:
                 ):
                     raise ValueError(f"Expected rows of {width} finite numbers, got shape {points.shape}.")
     return Targets(**targets)
-
-
-def _in_order(value: Any, names: Sequence[str]) -> Any:
-    """The values of a dict, a Series or a DataFrame in the order of `names`, if it has any of them."""
-    labels = list(value.keys()) if hasattr(value, "keys") else []
-    if not set(labels) & set(names) or not (chosen_names(names) or set(names) <= set(labels)):
-        return value
-    if missing := [name for name in names if name not in labels]:
-        raise ValueError(unknown_name("column", missing[0], map(str, labels)))
-    return np.stack([np.asarray(value[name]) for name in names], axis=-1)

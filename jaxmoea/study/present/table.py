@@ -8,8 +8,6 @@ import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from jaxmoea.tables.writing import csv_text as csv_text
-
 _ROWS_PER_LATEX_PAGE = 40
 _NO_MARK = "\ue000"  # holds the place of a mark, since tabulate trims spaces
 _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -35,7 +33,9 @@ _IN_PLAIN_LATEX = re.compile(
     "[\xa0-\u0148\u014a-\u017f\u01c4-\u021b\u0391-\u03ce\u1e00-\u1eff\u2000-\u2010\u2012-\u2030\u2070-\u208e"
     "\u20ac\u2103\u2122\u2190-\u2194\u2202\u2206\u2211\u2212\u221a\u221e\u2248\u2260\u2264\u2265]"
 )
-# And these only in the font encoding T1, which is not the default.
+# For the accented letters that pylatexenc lacks.
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+# These compile only in the font encoding T1, which is not the default.
 _NEEDS_T1 = re.compile(r"\\(k|dh|th|dj|ng|guillemot\w+|quote\w+base)\b", re.IGNORECASE)
 
 
@@ -180,6 +180,9 @@ def _latex_character(character: str) -> str:
     from pylatexenc.latexencode import unicode_to_latex
 
     code = unicode_to_latex(character, unknown_char_policy="ignore", unknown_char_warning=False)
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if not code and letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     if not (code and _IN_PLAIN_LATEX.match(character)):
         return f"{{[}}U+{ord(character):04X}{{]}}"
     if _NEEDS_T1.search(code):

@@ -112,6 +112,12 @@ def test_a_mistyped_value_is_withdrawn_and_added_again(asynchronous):
     assert (run.done, result.log.width.max() == 50, run.result().log.width.max() <= 5) == (False, True, True)
 
 
+def test_a_second_value_for_a_design_is_warned_of():
+    (run := optimizer()).add(design := {"width": 2, "height": 2, "metal": "alu"}, outputs(**design))
+    with pytest.warns(UserWarning, match="has values already"):
+        run.add(design, outputs(**design) | {"mass": 1})
+
+
 def test_a_withdrawn_starting_point_is_not_handed_out_again(tmp_path):
     run = optimizer(initial=[start := {"width": 2.0, "height": 2.0, "metal": "alu"}])
     assert run.ask(1) == [start]

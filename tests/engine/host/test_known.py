@@ -176,3 +176,36 @@ def test_a_broken_cheap_constraint_leads_to_the_feasible_region_with_no_objectiv
     assert int(result.failures[0]) >= result.log.f1.isna().sum() > 8
     assert len(result.front())
     assert np.abs(result.front().x - 0.7).max() <= 0.03
+
+
+def test_a_row_that_is_marked_as_failed_reaches_no_front_whatever_its_values(capsys):
+    table = PAST.assign(mass=[*PAST.mass[:3], 0], failure=["", "no", None, "sensor broke"])
+    result = search(Rig(), known=table)
+    assert result.log.failure[:4].tolist() == ["", "", "", "sensor broke"]
+    assert result.front().f[:, 0].min() > 0
+    assert "marks 1 row with values as failed" in capsys.readouterr().out
+
+
+def test_a_resumed_run_says_which_known_rows_it_keeps_and_drops_one_that_is_marked(tmp_path, capsys):
+    search(Rig(), known=PAST, checkpoint=tmp_path / "c")
+    search(Rig(), known=PAST[1:], checkpoint=tmp_path / "c")
+    assert "keeps 1 other row" in capsys.readouterr().out
+    log = search(Rig(), known=PAST[:1].assign(failure="mistyped"), checkpoint=tmp_path / "c").log
+    assert log.failure[log.source == "known"].tolist() == ["", "", "", "mistyped"]
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_new_variable_is_explored_and_can_be_removed_again(asynchronous, tmp_path):
+    count = len(search(Rig(), max_evals=24, checkpoint=tmp_path / "c").log)
+    problem = Rig().problem(description(length=jm.Real(1, 3, was=2)), asynchronous=asynchronous)
+    lengths = jm.minimize(problem, ALGORITHM, max_evals=32, checkpoint=tmp_path / "c").log.length
+    assert (lengths[count : count + 4] != 2).all()
+    log = search(Rig(), max_evals=32, checkpoint=tmp_path / "c").log
+    assert (log.source == "outdated").tolist() == (lengths != 2).tolist()
+
+
+def test_an_edit_that_leaves_no_trial_and_no_budget_is_refused(tmp_path):
+    search(Rig(), checkpoint=tmp_path / "c")
+    misspelt = description() | {"objectives": {"mass": "min", "stifness": "max"}}
+    with pytest.raises(ValueError, match=r"budget is spent.*'stifness'.*'stiffness'"):
+        search(Rig(), misspelt, checkpoint=tmp_path / "c")

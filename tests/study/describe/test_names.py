@@ -26,3 +26,13 @@ def test_columns_in_another_order(tmp_path):
         assert plan(ref=ref).cases[0].targets.ref.tolist() == [4, 40]
     with pytest.raises(ValueError, match="'mass'"):
         plan(front=table.rename(columns={"mass": "weight"}))
+
+
+def test_a_pareto_set_is_in_the_users_units(tmp_path):
+    variables = {"a": jm.Real(1, 100, log=True), "b": jm.Real(0, 1)}
+    problem = jm.Problem.from_model(lambda **x: x, variables, {"c": "min", "d": "min"})
+    (table := pd.DataFrame({"b": [0.5], "a": [10.0]})).to_csv(tmp_path / "set.csv", index=False)
+    for given in (table, tmp_path / "set.csv"):
+        entries = {"algorithms": ["nsga2"], "problems": [{"name": problem, "pareto_set": given}]}
+        (cell,) = read_plan({"seeds": 1, "max_evals": 200, **entries}).cells
+        np.testing.assert_allclose(cell.case.targets.pareto_set, [[np.log(10), 0.5]])

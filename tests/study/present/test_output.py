@@ -66,6 +66,7 @@ def test_labels_stay_text_in_latex(awkward):
     assert r"../\$\textbackslash{}x\{\textbar{}{*} & 2 & " in source
     assert len(re.findall(r"\\textbf\{\d\.\d+e", source)) == 2
     assert latex_text("θ-DEA é 5% ~ 中") == r"$\theta$-DEA \'e 5\% \textasciitilde{} {[}U+4E2D{]}"
+    assert latex_text("ǎẽ") == r"\v{a}\~{e}"
     assert latex_text("łą ≤ Ж") == r"{\l}{\fontencoding{T1}\selectfont\k{a}} $\leq$ {[}U+0416{]}"
 
 
