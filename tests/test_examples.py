@@ -99,6 +99,7 @@ def test_example(name, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.filterwarnings("ignore:.*such points count as failed")
+@pytest.mark.long
 def test_the_simulator_driven_from_toml(tmp_path):
     arguments = ["solve", str(EXAMPLES / "simulator" / "suspension.toml"), "--out", str(tmp_path)]
     assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0

@@ -115,16 +115,17 @@ def test_a_default_optimizer_with_a_large_budget_fills_a_queue():
     assert len(jm.Optimizer(None, [0, 0], 1, n_obj=2, max_evals=5000).ask()) == 100
 
 
-def test_a_checkpoint_keeps_the_sizes_that_it_began_with(tmp_path):
+@pytest.mark.parametrize(("workers", "children"), [(5, 5), pytest.param(8, 8, marks=pytest.mark.long)])
+def test_a_checkpoint_keeps_its_sizes_unless_workers_would_be_idle(workers, children, tmp_path):
     def problem(workers):
         return jm.Problem.from_python(
             lambda x: [x[0], 1 - x[0] + x[1:].sum()], [0] * 4, 1, n_obj=2, workers=workers
         )
 
     jm.minimize(problem(1), max_evals=100, checkpoint=tmp_path / "state")
-    longer = jm.minimize(problem(8), max_evals=2100, checkpoint=tmp_path / "state")
+    longer = jm.minimize(problem(workers), max_evals=2100, checkpoint=tmp_path / "state")
     assert longer.evals[0] == 2100
-    assert "children_per_step=5," in longer._about.settings
+    assert f"children_per_step={children}," in longer._about.settings
 
 
 @pytest.mark.parametrize("is_hard", [False, True])

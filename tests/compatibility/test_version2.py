@@ -28,7 +28,7 @@ def stored(tmp_path_factory):
 def assert_values_are_the_problems(result, kind):
     front = result.front()
     assert len(front) > 1
-    np.testing.assert_allclose(front.f, models.problems()[kind].evaluate(front.x)[0], rtol=1e-4)
+    np.testing.assert_allclose(front.f, models.problems()[kind].evaluate(front.to_dataframe())[0], rtol=1e-4)
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*count as failed", "ignore:The objectives' ranges")

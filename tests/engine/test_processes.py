@@ -62,7 +62,7 @@ def test_a_killed_python_function_loses_only_the_call_under_way(tmp_path):
     with child("hanging_function", tmp_path) as process:
         wait_until_saved(process, path, lambda meta, arrays: len(arrays["ledger/all/x"]) == saved)
     calls = []
-    with pytest.warns(UserWarning, match="has been edited"):
+    with pytest.warns(UserWarning, match="have been edited"):
         resumed = run_one(python_problem(lambda x: calls.append(x) or simulate(x)), checkpoint=path)
     assert len(calls) == len(whole.log) - saved + 1  # one stored point is checked
     np.testing.assert_array_equal(resumed.f, whole.f)
@@ -82,6 +82,7 @@ def test_ctrl_c_keeps_what_has_been_found(tmp_path, capfd):
     assert [block["evals"] for block in meta["blocks"]] == result.evals[1:].tolist()
 
 
+@pytest.mark.long
 def test_seven_runs_on_three_devices(tmp_path):
     with child("on_devices", tmp_path, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu") as process:
         assert process.wait(PATIENCE) == 0

@@ -71,7 +71,7 @@ def test_igdx_scores_variables_dominated_or_not():
     rng = np.random.default_rng(0)
     x, reference = rng.random((1, 3, 300)), rng.random((5, 300))
     result = build.result([[[0, 0], [1, 1], [2, 2]]], x=x, maximize=(True, False))
-    expected = IGD(reference)(x[0])
+    expected = np.linalg.norm(reference[:, None] - x[0], axis=-1).min(axis=1).mean()
     assert igdx(result, reference) == pytest.approx([expected])
     assert jax.jit(lambda r: igdx(r, reference, lower=-1, upper=1))(result) == pytest.approx(expected / 2)
     with pytest.raises(TypeError, match="objectives only"):

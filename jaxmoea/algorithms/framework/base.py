@@ -203,6 +203,10 @@ class Algorithm(Settings):
         """The same state with more slots."""
         raise NotImplementedError
 
+    def _for_any_order(self) -> Self:
+        """With the defaults for an asynchronous run."""
+        return self
+
     def _for_objectives(self, names: Sequence[str]) -> Self:
         """A copy in which the settings that were given by name are arrays. It comes before `resolve`."""
         return in_order_of(names, self)

@@ -30,6 +30,7 @@ BOWLS = jm.Problem(two_bowls, [-1] * 4, [2] * 4)
 
 @pytest.mark.parametrize("name", ["zdt1", "dtlz2"])
 @pytest.mark.every(3)
+@pytest.mark.long
 def test_a_short_run_and_refine_beat_ten_times_the_evaluations(name):
     problem, algorithm = jm.get_problem(name, n_var=1000), jm.MOEAD(pop_size=28)
     polished = refine(jm.run_batch(algorithm, problem, seeds=2, max_evals=1000), problem, steps=30)

@@ -158,6 +158,7 @@ def test_ctrl_c_does_not_wait_for_the_tracing(cost, monkeypatch):
         signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.long
 def test_a_process_waits_only_once_and_only_after_earlier_ones_have_repaid_it():
     """Each takes 200 steps, and prints whether it began to compile, and the compiler's process if there is one."""
     code = (

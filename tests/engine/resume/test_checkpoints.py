@@ -184,7 +184,7 @@ def test_a_pickle_in_the_file_is_not_loaded(path):
             archive.writestr(name, data)
         with archive.open("carry/0/evals.npy", "w") as member:
             np.save(member, np.array([{}], object))
-    assert_refused_and_untouched(path, "damaged.*allow_pickle")
+    assert_refused_and_untouched(path, "damaged.*carry/0/evals")
 
 
 def test_a_path_that_cannot_be_written_costs_no_evaluation(tmp_path):

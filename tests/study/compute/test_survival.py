@@ -107,6 +107,7 @@ def test_a_cluster_gives_the_same_rows_even_if_a_worker_is_killed(folder, cluste
     assert rows(folder / "small") == rows(small[1])
 
 
+@pytest.mark.long
 def test_solve_sends_its_evaluations_to_a_cluster(cluster, tmp_path):
     address, workers = cluster
     (job := tmp_path / "job").mkdir()
