@@ -81,9 +81,9 @@ class Auto(Algorithm):
         remembered = 0 if self._has_own_operators else novelty.table_size(space)
         return self.fill(children_per_step=children, elite_size=elite, n_first=first, n_remembered=remembered)
 
-    def _for_any_order(self) -> Self:
-        # A short queue of children, so that each is bred from nearly all the values that have come.
-        return self.fill(children_per_step=2)
+    @property
+    def _may_drop_children(self) -> bool:
+        return not self.n_remembered
 
     def with_tables(self, space: Space) -> Self:
         return self.replace(_directions=largest_lattice(space.n_obj, max(self.elite_size, space.n_obj + 1)))

@@ -203,9 +203,10 @@ class Algorithm(Settings):
         """The same state with more slots."""
         raise NotImplementedError
 
-    def _for_any_order(self) -> Self:
-        """With the defaults for an asynchronous run."""
-        return self
+    @property
+    def _may_drop_children(self) -> bool:
+        """Whether a step's children are drawn alike and leave no trace, so that any of them can go unevaluated."""
+        return False
 
     def _for_objectives(self, names: Sequence[str]) -> Self:
         """A copy in which the settings that were given by name are arrays. It comes before `resolve`."""

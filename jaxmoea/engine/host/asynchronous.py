@@ -17,7 +17,6 @@ from jaxmoea.results import log as logs
 
 # After so many steps of known points the search tries random ones, and after as many of those the space is used up.
 _PATIENCE = 50
-_FEWEST_ASKED = 5  # by a user who names no number
 
 _Child = Mapping[str, np.ndarray]  # its row of each of the algorithm's `_per_child` fields
 
@@ -77,7 +76,7 @@ class AsynchronousBlock(HostBlock):
 
     def hand_out(self, limit: int | None, withheld: set[TrialNumber]) -> list[TrialNumber]:
         trials = list[TrialNumber]()
-        limit, out = limit or max(self._n_children, _FEWEST_ASKED), self._pending_keys()
+        limit, out = limit or self._n_children, self._pending_keys()
         while len(trials) < limit and (trial := self._propose(out)) is not None:
             trials.append(trial)
         return trials
@@ -174,6 +173,8 @@ class AsynchronousBlock(HostBlock):
                 out.add(key)
                 return self.hold(point)
         self.catch_up()
+        if self.state is not None and self._untold and self.request.algorithm._may_drop_children:
+            self._queue.clear()  # so that the next is bred from the latest values
         for attempt in range(2 * _PATIENCE):
             while self._queue:
                 point, child = self._queue.popleft()

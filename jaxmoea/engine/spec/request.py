@@ -63,9 +63,7 @@ class Request:
         self.given = given or read_given(None, None, self.domain)
         self.initial = self._initial()
         self.unresolved = as_algorithm(algorithm)._for_objectives(self.domain.objective_names)
-        resolved = (self.unresolved._for_any_order() if self.asynchronous else self.unresolved).resolve(
-            self.space
-        )
+        resolved = self.unresolved.resolve(self.space)
         self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
         is_in_step = isinstance(problem, PythonProblem) and not self.asynchronous
         self.workers = workers = max(problem.python.workers, 1) if is_in_step else 1  # type: ignore[attr-defined]
