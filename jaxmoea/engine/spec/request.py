@@ -159,7 +159,7 @@ class Request:
         """`(blocks, width)` run numbers. The last run is repeated to fill the last block."""
         return np.minimum(np.arange(-(-self.n_runs // width) * width), self.n_runs - 1).reshape(-1, width)
 
-    @property
+    @cached_property
     def distinct_points(self) -> int | None:
         """The size of the space, if no point of it is evaluated twice."""
         return None if self.domain.noisy else self.algorithm.distinct_points(self.space)
