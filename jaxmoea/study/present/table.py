@@ -180,7 +180,7 @@ def _latex_character(character: str) -> str:
     from pylatexenc.latexencode import unicode_to_latex
 
     code = unicode_to_latex(character, unknown_char_policy="ignore", unknown_char_warning=False)
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if not code and letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     if not (code and _IN_PLAIN_LATEX.match(character)):
