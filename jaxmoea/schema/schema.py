@@ -12,6 +12,7 @@ from jax import Array
 from jaxmoea._checks import unknown_name
 from jaxmoea.schema.choices import ChoiceCoding, stored_labels
 from jaxmoea.schema.coding import BinaryCoding, Coding, Outside, PermutationCoding, SharesCoding, checked_size
+from jaxmoea.schema.labels import by_name, labels_of
 from jaxmoea.schema.numbers import NumberCoding
 from jaxmoea.schema.outputs import Outputs, named, naming
 from jaxmoea.schema.variables import UNSET, Binary, Choice, Integer, Permutation, Real, Shares, from_table
@@ -225,7 +226,8 @@ class Schema:
             values = [design[column] for column in columns]
             return values[0] if self._codings[name].size is None else values
         if name in design:
-            return design[name]
+            is_by_entry = set(labels_of(design[name]) or ()) == set(columns)
+            return by_name(name, design[name], columns) if is_by_entry else design[name]
         if (entries := self.entries[slice(*self._spans[name])])[0] in self.was:
             values = [self.was[entry] for entry in entries]
             return values[0] if self._codings[name].size is None else values

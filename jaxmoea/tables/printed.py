@@ -49,7 +49,8 @@ def printed_outputs(text: str, wanted: Collection[str]) -> dict[str, Any]:
 
     Raises ValueError if the last word on a wanted output cannot be read, as what came before is only progress.
     """
-    text = _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n").rstrip()
+    text = _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    unended, text, error = text[text.rfind("\n") + 1 :].strip(), text.rstrip(), (0, 0)
     assigned, best, unread, position = _assignments(text, wanted), {}, [], 0
     for start, end, members in _objects(text):
         if members is None:
@@ -59,6 +60,8 @@ def printed_outputs(text: str, wanted: Collection[str]) -> dict[str, Any]:
         if text[position:start].strip():
             unread.append((position, start))
         position = end
+        if isinstance(members.get("error"), str) and members["error"]:
+            error = start, end
         # A later line of a JSON log does not displace the result.
         if any(name in members for name in wanted) or not any(name in best for name in wanted):
             best = {name: _Report(value, end) for name, value in members.items()}
@@ -73,6 +76,13 @@ def printed_outputs(text: str, wanted: Collection[str]) -> dict[str, Any]:
         if (place := _overruled(text, unread, name, reports[name], assigned.get(name))) is not None:
             line = text[text.rfind("\n", 0, place) + 1 : _line_end(text, place)]
             raise ValueError(f"Its last report of {name!r} cannot be read: {excerpt(line)}. {FORMS}")
+    if (last := merit(reports)[1]) and error[0] >= last:
+        raise ValueError(f"Its last report is an error: {excerpt(text[slice(*error)])}.")
+    is_half_a_name = bool(last and unended) and any(name.startswith(unended) for name in wanted)
+    # Text in a number's place gets a message of its own.
+    are_numbers = not any(isinstance(reports[name].value, str) for name in wanted if name in reports)
+    if is_half_a_name or (reports is assigned and are_numbers and _ends_in_mid_report(text, wanted)):
+        raise ValueError(f"Its last report is cut off: {excerpt(text[-200:])}.")
     return {name: report.value for name, report in reports.items()}
 
 
@@ -157,6 +167,17 @@ def _assignments(text: str, wanted: Collection[str]) -> dict[str, _Report]:
     return {
         name: _Report(_value(found[2].rstrip(" \t;").strip()), found.end()) for name, found in last.items()
     }
+
+
+def _ends_in_mid_report(text: str, wanted: Collection[str]) -> bool:
+    """Whether it has printed the `wanted` outputs in turn, over and over, and stopped among new values."""
+    pairs = ((found[1].strip(), found[2].strip()) for found in _ASSIGNMENT.finditer(text))
+    said = [pair for pair in pairs if pair[0] in wanted]
+    size = len({name for name, _ in said})
+    if not size or not (extra := len(said) % size):
+        return False
+    is_in_turn = all(first[0] == later[0] for first, later in zip(said, said[size:], strict=False))
+    return is_in_turn and said[-extra:] != said[-extra - size : -size]
 
 
 def _value(text: str) -> Any:

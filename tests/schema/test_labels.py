@@ -81,3 +81,12 @@ def test_a_bare_array_is_in_the_coordinates_of_the_search_and_says_so():
         warnings.simplefilter("error")
         jm.minimize(problem, ALGORITHM, max_evals=8, initial=front)
         jm.Problem.from_model(lambda **x: x, plain, {"a": "min", "b": "min"}).evaluate([[1, 2, 1, 0.5, 0.5]])
+
+
+def test_an_arrays_entries_are_read_by_name_and_a_wrong_sum_is_named(capsys):
+    described = {"variables": {"mix": jm.Shares(3)}, "objectives": {"a": "min", "b": "min"}}
+    problem = jm.Problem.from_model(lambda mix: {"a": mix[0], "b": mix[2]}, **described)
+    mix = pd.Series({"mix[2]": 0.1, "mix[1]": 0.3, "mix[0]": 0.6})
+    np.testing.assert_allclose(problem.evaluate({"mix": mix})[0], [[0.6, 0.1]])
+    jm.Optimizer(ALGORITHM, **described, max_evals=8, known=[{"mix": [0.333] * 3, "a": 1, "b": 1}])
+    assert "row 0, variable 'mix': it sums to 0.999" in capsys.readouterr().out

@@ -114,3 +114,17 @@ def test_a_very_long_line_is_read(start):
     """A pattern that goes back over it would take hours."""
     for filler in " 1;":
         assert read(f"{start}{filler * 300_000}.\na = 1")["a"] == 1
+
+
+@pytest.mark.parametrize("last", ["a = 1\n", "a = 1\nb", "a", '{"error": "diverged"}\n'])
+def test_an_unfinished_report_is_not_filled_in_from_an_earlier_one(last):
+    with pytest.raises(ValueError, match=r"Its last report is (cut off|an error)"):
+        read(AS_LINES + last)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["b = 2\na = 9\na = 1", "a = 1\nb = 2\na = 1\n", '{"error": "retrying"}\na = 1\nb = 2\n{"error": 0.1}'],
+)
+def test_outputs_may_come_at_different_rates(text):
+    assert read(text) == {"a": 1, "b": 2}

@@ -31,7 +31,7 @@ def read_given(initial: Any, known: Any, domain: Domain) -> Given:
         raise ValueError("initial is checked on the host, so it cannot be traced. Pass concrete points.")
     if isinstance(initial, Result):
         raise TypeError("initial takes points, not a whole Result. Pass result.front(), or known=result.")
-    sources = [as_rows(records, domain) for records in known_records(known, domain)]
+    sources = [_with_misfit(as_rows(records, domain), domain) for records in known_records(known, domain)]
     x, valued = (np.zeros((0, len(domain.lower))), None) if initial is None else _initial(initial, domain)
     if (outside := np.flatnonzero(np.isnan(x).any(axis=1))).size:
         rows = ", ".join(map(str, outside[:10].tolist())) + ", ..." * (len(outside) > 10)
@@ -40,6 +40,16 @@ def read_given(initial: Any, known: Any, domain: Domain) -> Given:
         sources, x = [valued, *sources], x[:0]
     lacking = [rows.log["x"][rows.starts] for rows in sources]
     return Given(np.vstack([x[~np.isnan(x).any(axis=1)], *lacking]), sources)
+
+
+def _with_misfit(rows: Rows, domain: Domain) -> Rows:
+    """With a remark on the first row that is left out for another reason than a bound, such as its shares' sum."""
+    try:
+        if np.isnan(rows.log["x"]).any():
+            _checked_records(rows.records, domain)
+    except ValueError as error:
+        return rows._replace(records=rows.records._replace(remarks=[*rows.records.remarks, str(error)]))
+    return rows
 
 
 def _initial(initial: Any, domain: Domain) -> tuple[np.ndarray, Rows | None]:

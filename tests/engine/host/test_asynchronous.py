@@ -54,9 +54,11 @@ def test_an_algorithm_that_needs_whole_steps_refuses_and_names_those_that_do_not
 @pytest.mark.every(len(ABLE))
 @pytest.mark.parametrize("name", sorted(ABLE, key=lambda name: name != "auto"))
 def test_values_told_in_any_order_serve_as_well_as_in_step(name):
-    def volume(asynchronous):
+    def volume(seed, asynchronous):
         algorithm = jm.get_algorithm(name, **{} if name == "auto" else {"pop_size": 20})
-        run = jm.Optimizer(algorithm, [0] * 4, [1] * 4, n_obj=2, max_evals=1200, asynchronous=asynchronous)
+        run = jm.Optimizer(
+            algorithm, [0] * 4, [1] * 4, n_obj=2, max_evals=1200, seed=seed, asynchronous=asynchronous
+        )
         random = np.random.default_rng(0)
         while not run.done:
             run.ask(3)
@@ -65,7 +67,9 @@ def test_values_told_in_any_order_serve_as_well_as_in_step(name):
             run.tell(x, np.column_stack([x[:, 0], 1 - x[:, 0]]) * distance[:, None])
         return jm.indicators.hypervolume(run.result().front().f, ref=[1.1, 1.1])
 
-    assert volume(True) > 0.9 * volume(False) > 0.3  # the whole front has 0.71, and random points 0.4
+    seeds = range(8 if name.endswith("_ada") else 1)  # ADA is far from the front yet, where runs differ much
+    any_order, in_step = (np.mean([volume(seed, way) for seed in seeds]) for way in (True, False))
+    assert any_order > 0.9 * in_step > 0.3  # the whole front has 0.71
 
 
 def test_idle_workers_are_reported_once(monkeypatch):
