@@ -137,7 +137,8 @@ class HostBlock(Block):
 
     def start_anew(self, repeats: Mapping[int, int] | None = None) -> None:
         """Forget the algorithm's state. Its next first population is the best of the trial log."""
-        counts, rows = [(repeats or self.repeats())[run] for run in self.runs], self.trials.n_rows
+        repeats = repeats or self.repeats()
+        counts, rows = [repeats[run] for run in self.runs], self.trials.n_rows
         spent = max(
             self.trials.paid(run, rows)[0] + count for run, count in zip(self.runs, counts, strict=True)
         )
@@ -199,7 +200,9 @@ class HostBlock(Block):
         is_narrow = np.ptp(x, axis=0) < (space.upper - space.lower) / 2
         for group in itertools.starmap(slice, (*space.permutations, *space.shares)):
             is_narrow[group] = not np.ptp(x[:, group], axis=0).any()
-        count = min(size // 2, _MOST_EXPLORERS) * bool(is_narrow.any())
+        if not is_narrow.any():
+            return random[:, :0]
+        count = min(size // 2, _MOST_EXPLORERS)
         best = [log["x"][best_rows(log, rows, count, space.signs)] for rows in self._given]
         return np.where(is_narrow, random[:, :count], np.resize(best, random[:, :count].shape))
 

@@ -45,8 +45,7 @@ def read_given(initial: Any, known: Any, domain: Domain) -> Given:
 def _with_misfit(rows: Rows, domain: Domain) -> Rows:
     """With a remark on the first row that is left out for another reason than a bound, such as its shares' sum."""
     try:
-        if np.isnan(rows.log["x"]).any():
-            _checked_records(rows.records, domain)
+        _check_left_out(rows.records, rows.log["x"], domain)
     except ValueError as error:
         return rows._replace(records=rows.records._replace(remarks=[*rows.records.remarks, str(error)]))
     return rows
@@ -105,7 +104,8 @@ def _points(given: Any, domain: Domain, *, may_have_outputs: bool) -> np.ndarray
     is_named = columns is not None and (schema is not None or set(domain.variable_names) <= set(columns))
     if is_file(given) or is_named:
         records = read_records(given, domain, INITIAL)
-        x, outputs = _checked_records(records, domain), records.outputs
+        x, outputs = points(records, domain), records.outputs
+        _check_left_out(records, x, domain)
     elif schema is not None and holds_designs(given):
         x = schema.encode(given, INITIAL, may_be_outside=True)
         outputs = [given] if hasattr(given, "keys") else given
@@ -127,9 +127,9 @@ def _has_values(row: Any, names: set[str]) -> bool:
     return False
 
 
-def _checked_records(records: Records, domain: Domain) -> np.ndarray:
-    x = points(records, domain)
-    for row in np.flatnonzero(np.isnan(x[:, 0])).tolist():  # only a bound excuses a row
+def _check_left_out(records: Records, x: np.ndarray, domain: Domain) -> None:
+    """Raise for a record whose point in `x` is NaN, unless a bound is the reason."""
+    for row in np.flatnonzero(np.isnan(x[:, 0])).tolist():
         design, place = records.design(row), records.place(row)
         try:
             if domain.schema is None:
@@ -138,7 +138,6 @@ def _checked_records(records: Records, domain: Domain) -> np.ndarray:
                 domain.schema.encode(design, INITIAL, may_be_outside=True)
         except ValueError as error:
             raise ValueError(str(error).replace(f"Row 0 of {INITIAL}", place)) from None
-    return x
 
 
 def checked_array(x: np.ndarray, domain: Domain, role: str = INITIAL) -> np.ndarray:
