@@ -43,6 +43,11 @@ def choice(default: str, *others: str) -> Any:
     return setting(default, check)
 
 
+def optional(check: _Check) -> Any:
+    """A static field that is not stored while it is None, so what was stored before it existed is still the same."""
+    return dataclasses.field(default=None, metadata={"check": check, "traced": False, "optional": True})
+
+
 def table() -> Any:
     """Arrays derived from the settings, which the user does not give."""
     return setting(None, traced=True, init=False)
@@ -143,7 +148,12 @@ def replace_path(settings: Any, path: str, value: Any) -> Any:
 def to_json(value: Any) -> Any:
     """Settings as plain data. A function is stored by name only."""
     if isinstance(value, Settings):
-        return {"class": type(value).__name__} | {name: to_json(item) for name, item in _given(value).items()}
+        fields = value.__dataclass_fields__
+        return {"class": type(value).__name__} | {
+            name: to_json(item)
+            for name, item in _given(value).items()
+            if item is not None or "optional" not in fields[name].metadata
+        }
     if callable(value):
         return {"function": _text(value)}
     return (

@@ -14,7 +14,7 @@ import numpy as np
 import jaxmoea as jm
 from jaxmoea.engine.step.step import step_keys
 from jaxmoea.kernels import Solutions, random
-from jaxmoea.kernels.decomposition.replacement import random_order
+from jaxmoea.kernels.random import random_order
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.variation import Space
 from scripts.reproduction.protocols import adaw as protocol

@@ -6,6 +6,12 @@ sorts after +inf, and a point that holds one is dominated by all others, scores 
 
 from jaxmoea.kernels.decomposition.weights import spread_weights
 from jaxmoea.kernels.geometry.lattice import simplex_lattice, two_layer_lattice
+from jaxmoea.kernels.public.decomposition import (
+    adapt_weights,
+    empty_archive,
+    steady_state_replacement,
+    update_niche_archive,
+)
 from jaxmoea.kernels.public.geometry import (
     angle,
     associate_by_angle,
@@ -44,6 +50,7 @@ from jaxmoea.kernels.solutions import Solutions
 
 __all__ = [
     "Solutions",
+    "adapt_weights",
     "angle",
     "associate_by_angle",
     "associate_by_distance",
@@ -54,6 +61,7 @@ __all__ = [
     "deferred_acceptance",
     "dominance_tournament",
     "dominates",
+    "empty_archive",
     "extreme_points",
     "feasibility_first",
     "fill_niches",
@@ -71,10 +79,12 @@ __all__ = [
     "retained_fronts",
     "simplex_lattice",
     "spread_weights",
+    "steady_state_replacement",
     "tchebycheff",
     "tchebycheff_multiply",
     "tournament",
     "two_layer_lattice",
     "two_level_matching",
+    "update_niche_archive",
     "weighted_sum",
 ]

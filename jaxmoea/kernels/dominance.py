@@ -1,16 +1,20 @@
 """Pareto dominance under constraints: less violation wins, and equal violation leaves it to the objectives."""
 
+import functools
 import itertools
+import operator
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea.kernels.order import count, run_starts, sorted_by
-from jaxmoea.kernels.solutions import column_pairs, columns, entry
+from jaxmoea.kernels.order import count, last_key, ordered, run_starts, sorted_by
+from jaxmoea.kernels.solutions import columns, entry
+from jaxmoea.kernels.xla.arithmetic import bits_of, clipped
 from jaxmoea.kernels.xla.devices import by_device
-from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.lanes import padded
+from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.kernels.xla.outline import named_in_outlines
-from jaxmoea.kernels.xla.reductions import row_max
+from jaxmoea.kernels.xla.reductions import row_max, row_min
 from jaxmoea.kernels.xla.serial import as_one_kernel
 from jaxmoea.kernels.xla.shards import varying_as
 
@@ -32,12 +36,47 @@ def dominates(
     return (a_violation < b_violation) | ((a_violation == b_violation) & better & ~worse)
 
 
+def margins(f: Array, rivals: Array, mask: Array | None = None) -> Array:
+    """For `(n, m)` points and `padded` `(k, m)` rivals, integers: positive where the rival dominates, and 0 where the
+    two are equal. They are negative otherwise, and for rivals outside `mask`.
+
+    They are the bits of all the differences together, so a lead below the smallest normal number is none.
+    """
+    mask = jnp.ones(len(rivals), bool) if mask is None else mask
+    if not jnp.issubdtype(f.dtype, jnp.floating):
+        leads = jnp.where(
+            dominates(rivals[None], f[:, None]), 1, -(rivals != f[:, None]).any(axis=-1).astype(int)
+        )
+        return padded(jnp.where(mask, leads, -1), -1)
+    theirs = padded(jnp.where(mask, _comparable(rivals.T), jnp.inf), jnp.inf)
+    # Unless these are stored flat, XLA may leave them strided.
+    theirs = computed_once(stored_on_cpu(theirs).ravel()).reshape(theirs.shape)
+    return margins_of_columns([own[:, None] for own in comparable_columns(f)], list(theirs))
+
+
+def margins_of_columns(f: list[Array], rivals: list[Array]) -> Array:
+    """`margins` for any pairs, from `comparable_columns` that broadcast."""
+    return functools.reduce(
+        operator.or_, (bits_of(own - other) for own, other in zip(f, rivals, strict=True))
+    )
+
+
+def comparable_columns(f: Array) -> list[Array]:
+    return list(computed_once(_comparable(f.T)))
+
+
+def _comparable(f: Array) -> Array:
+    """With no infinity and no negative zero, whose differences would have the wrong bits."""
+    largest = jnp.finfo(f.dtype).max
+    return jnp.where(f == 0, 0, clipped(f, -largest, largest))
+
+
 def dominated_by(f: Array, violation: Array, rivals: Array, rival_violation: Array) -> Array:
     """Which of the `(n, m)` points some of the `(k, m)` rivals dominates."""
-    return (
-        computed_once(count(dominates(rivals[None], f[:, None], rival_violation[None], violation[:, None])))
-        > 0
-    )
+    violation, rival_violation = computed_once((ordered(violation), ordered(rival_violation)))
+    least = row_min(rival_violation)
+    beaten = computed_once(row_max(margins(f, rivals, rival_violation == least))) > 0
+    return (violation > least) | ((violation == least) & beaten)
 
 
 @named_in_outlines
@@ -49,11 +88,9 @@ def nondominated(f: Array, violation: Array | None = None) -> Array:
 
 def repeats(f: Array, mask: Array) -> Array:
     """Which rows of `f` equal an earlier row that is in `mask`."""
-    index = jnp.arange(len(f), dtype=jnp.int32)
-    listed, differs = computed_once(jnp.where(mask, index, len(f))), jnp.bool_(False)
-    for own, theirs in column_pairs(f):
-        differs |= theirs != own
-    return computed_once(count((listed < index[:, None]) & ~differs)) > 0
+    leads = margins(f, f, mask)
+    first = row_min(jnp.where(leads == 0, jnp.arange(leads.shape[1], dtype=jnp.int32), len(f)))
+    return computed_once(first) < jnp.arange(len(f))
 
 
 @named_in_outlines
@@ -67,8 +104,7 @@ def nondominated_rank(
 
 
 def _peeled(f: Array, violation: Array, enough: Array) -> Array:
-    beaten_by = dominates(f[None], f[:, None], violation[None], violation[:, None])
-    return peeled_fronts(beaten_by, violation < jnp.inf, enough)
+    return peeled_fronts(margins(f, f) > 0, violation, enough)
 
 
 def _fronts_in_order(f: Array, violation: Array, enough: Array) -> Array:
@@ -99,19 +135,27 @@ def _walk(less_violating: Array, earlier: Array, objectives: list[Array]) -> Arr
     return fronts
 
 
-def peeled_fronts(beaten_by: Array, present: Array, enough: Array | int | None = None) -> Array:
-    """`nondominated_rank` for any relation without cycles: whether column j of the `(n, n)` matrix beats row i."""
-    n, beaten_by = len(present), computed_once(beaten_by.astype(jnp.uint8))
+def peeled_fronts(beaten_by: Array, violation: Array, enough: Array | int | None = None) -> Array:
+    """`nondominated_rank` for any relation without cycles, which decides where violations are equal: whether column j
+    of the `(n, n)` matrix beats row i. Its columns may be `padded`."""
+    n, present = len(violation), violation < jnp.inf
+    beaten_by = computed_once(beaten_by.astype(jnp.uint8))
     spare = jnp.maximum(count(present) - (n if enough is None else enough), 0)
+    keys = ordered(violation, present)
+    done = last_key(keys)
 
     def peel(loop: tuple[Array, Array]) -> tuple[Array, Array]:
         ranks, waiting = loop
-        waiting = waiting & row_max(beaten_by & waiting[None, :])
-        return ranks + waiting, waiting
+        least = row_min(waiting)
+        rivals = stored_on_cpu((waiting == least).astype(jnp.uint8))
+        stays = jnp.pad(row_max(beaten_by & rivals), (0, len(waiting) - n)) >= rivals
+        waiting = jnp.where(stays, waiting, done)
+        return ranks + (waiting < done), waiting
 
-    start = varying_as((jnp.zeros(n, jnp.int32), present.astype(jnp.uint8)), beaten_by, spare)
-    ranks, waiting = lax.while_loop(lambda loop: count(loop[1]) > spare, peel, start)
-    return computed_once(jnp.where(present & (waiting == 0), ranks, n))
+    keys = jnp.pad(keys, (0, beaten_by.shape[1] - n), constant_values=done)
+    start = varying_as((jnp.zeros(len(keys), jnp.int32), keys), beaten_by, spare)
+    ranks, waiting = lax.while_loop(lambda loop: count(loop[1] < done) > spare, peel, start)
+    return computed_once(jnp.where(present & (waiting[:n] == done), ranks[:n], n))
 
 
 def _with_violation(f: Array, violation: Array | None) -> tuple[Array, Array]:

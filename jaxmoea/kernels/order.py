@@ -3,13 +3,18 @@
 They compare floats as integers, because XLA vectorises integer reductions on a CPU and not float ones.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmoea.kernels.xla.arithmetic import bits_of
 from jaxmoea.kernels.xla.devices import by_device
+from jaxmoea.kernels.xla.lanes import padded, padded_length
 from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.kernels.xla.reductions import row_min, row_sum
+from jaxmoea.kernels.xla.serial import as_one_kernel
 
 # Counting the smaller entries takes n² steps in vector code, which beats XLA's sort up to about this length.
 MOST_COUNTED = 2048
@@ -21,7 +26,7 @@ def ordered(values: Array, mask: Array | None = None) -> Array:
     """Integers that order as `values` do. Entries outside `mask` become `last_key`."""
     keys = jnp.asarray(values)
     if jnp.issubdtype(keys.dtype, jnp.floating):
-        bits = lax.bitcast_convert_type(keys, jnp.dtype(f"int{8 * keys.dtype.itemsize}"))
+        bits = bits_of(keys)
         keys = jnp.where(bits < 0, -(bits & last_key(bits)), bits)
     return keys if mask is None else jnp.where(mask, keys, last_key(keys))
 
@@ -64,21 +69,27 @@ def argmax(values: Array, mask: Array | None = None) -> Array:
     return argmin(-values, mask)
 
 
-def indexed_keys(values: Array, mask: Array | None = None) -> Array:
+def indexed_keys(values: Array, mask: Array | None = None, axis: int = -1) -> Array:
     """Distinct integer keys that order as `values` do and hold their own index, for `index_of`.
 
     The index replaces the last bits, so close values tie: within 3e-5 of each other among 256 in float32.
     That suits distances and random numbers, but not objective values.
     """
     keys = ordered(values)
-    bits = _index_bits(keys)
-    keys = (keys >> bits << bits) | _positions(keys)
+    bits = _index_bits(keys, axis)
+    keys = (keys >> bits << bits) | lax.broadcasted_iota(keys.dtype, keys.shape, axis % keys.ndim)
     return keys if mask is None else jnp.where(mask, keys, last_key(keys))
 
 
 def index_of(key: Array, keys: Array) -> Array:
     """The position along the last axis of `keys` that `key`, one of them, stands for."""
     return jnp.minimum(key & ((1 << _index_bits(keys)) - 1), keys.shape[-1] - 1).astype(jnp.int32)
+
+
+def unindexed(keys: Array, n: int) -> Array:
+    """The floats, none negative, whose `bits_of` gave these `indexed_keys` among `n`."""
+    bits = padded_length(n).bit_length()
+    return lax.bitcast_convert_type(keys >> bits << bits, f"float{8 * keys.dtype.itemsize}")
 
 
 def nearest(distances: Array, mask: Array | None = None) -> Array:
@@ -91,33 +102,41 @@ def first_keys(keys: Array, k: int) -> Array:
     """The `k` smallest of distinct `keys` in rising order, `(..., k)`, padded with `last_key`."""
 
     def by_selection(keys: Array) -> Array:
-        padded = jnp.pad(keys, [(0, 0)] * (keys.ndim - 1) + [(0, k)], constant_values=last_key(keys))
-        return ~lax.top_k(~padded, k)[0]
+        return jnp.moveaxis(~lax.top_k(~keys, k)[0], -1, 0)
 
-    return (
-        _one_by_one(keys, k) if k <= 4 else by_device(lambda keys: _one_by_one(keys, k), by_selection, keys)
-    )
+    if k > keys.shape[-1]:
+        found = first_keys(keys, keys.shape[-1])
+        return jnp.pad(
+            found, [(0, 0)] * (keys.ndim - 1) + [(0, k - keys.shape[-1])], constant_values=last_key(keys)
+        )
+    if k > 4:
+        return jnp.moveaxis(as_one_kernel(partial(one_by_one, k=k), by_selection)(keys), 0, -1)
+    keys = computed_once(keys)
+    lowest = [row_min(keys)]
+    for _ in range(k - 1):
+        lowest.append(first_from(keys, after(stored_on_cpu(lowest[-1]))))
+    return jnp.stack(lowest, axis=-1)
 
 
-def _one_by_one(keys: Array, k: int) -> Array:
-    keys, last = computed_once(keys), last_key(keys)
+def one_by_one(keys: Array, k: int) -> Array:
+    """`first_keys` as a loop, `(k, ...)`, for no more than there are."""
 
-    def following(key: Array) -> Array:
-        return row_min(jnp.where(keys > key[..., None], keys, last))
+    def record(start: Array, _: None) -> tuple[Array, Array]:
+        key = first_from(keys, start)
+        return after(key), key
 
-    found = [row_min(keys)]
-    if k <= 4:
-        for _ in range(k - 1):
-            found.append(following(found[-1]))
-        return jnp.stack(found, axis=-1)
+    return lax.scan(record, jnp.full_like(keys[..., 0], ~last_key(keys)), length=k)[1]
 
-    def record(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        row, key, table = loop
-        return row + 1, following(key), lax.dynamic_update_index_in_dim(table, key, row, 0)
 
-    start = (jnp.int32(0), found[0], jnp.full((k, *keys.shape[:-1]), last, keys.dtype))
-    table = lax.while_loop(lambda loop: (loop[0] < k) & (loop[1].min() < last), record, start)[2]
-    return jnp.moveaxis(table, 0, -1)
+def first_from(keys: Array, start: Array) -> Array:
+    """The smallest of the `keys` that is at least `start` `(...)`. If there is none, the smallest of all."""
+    # Without a sign, those below the start wrap round to the top.
+    return start + row_min((keys - start[..., None]).astype(f"u{keys.dtype.name}")).astype(keys.dtype)
+
+
+def after(key: Array) -> Array:
+    """Where `first_from` starts for the next key. It stays at `last_key`."""
+    return jnp.minimum(key, last_key(key) - 1) + 1
 
 
 def first_k(keys: Array, k: int) -> tuple[Array, Array]:
@@ -133,13 +152,37 @@ def count(mask: Array) -> Array:
 
 def rank(*criteria: Array) -> Array:
     """Each entry's place, from 0, in the order of the first of the `(n,)` criteria, then of the next."""
-    index = jnp.arange(len(criteria[0]), dtype=jnp.int32)
-    if len(index) > MOST_COUNTED:
-        return _invert(sorted_by(*criteria)[0], len(index))
-    before = index[None, :] < index[:, None]
-    for keys in computed_once([ordered(criterion) for criterion in reversed(criteria)]):
-        before = (keys[None, :] < keys[:, None]) | ((keys[None, :] == keys[:, None]) & before)
-    return computed_once(count(before))
+    if (n := len(criteria[0])) > MOST_COUNTED:
+        return _invert(sorted_by(*criteria)[0], n)
+    return computed_once(-row_sum(precedence(*criteria)))
+
+
+def precedence(*criteria: Array) -> Array:
+    """-1 where the column comes before the row in the order of `rank`, and else 0. Columns are `padded`.
+
+    Logic on booleans would be three times slower without AVX-512.
+    """
+    n, rows = len(criteria[0]), computed_once([padded_keys(criterion) for criterion in criteria])
+    before = (_positions(rows[0]) - jnp.arange(n)[:, None]).astype(jnp.int32) >> 31
+    for criterion, keys in zip(criteria[::-1], rows[::-1], strict=True):
+        own = keys[:n, None]
+        if jnp.issubdtype(criterion.dtype, jnp.floating):  # whose keys have room for one less
+            before = -(keys + before < own).astype(jnp.int32)
+        else:
+            before = jnp.where(keys == own, before, -(keys < own).astype(jnp.int32))
+    return before
+
+
+def padded_keys(values: Array) -> Array:
+    """`ordered`, and `padded` with `last_key`."""
+    keys = ordered(values.astype(jnp.int32) if values.dtype == bool else values)
+    return padded(keys, last_key(keys))
+
+
+def count_below(values: Array) -> Array:
+    """How many entries along the last axis are smaller than each one: the quickest pass over all pairs."""
+    keys = computed_once(padded_keys(values))
+    return computed_once(count(keys[..., None, :] < keys[..., : values.shape[-1], None]))
 
 
 def sorted_by(*criteria: Array) -> tuple[Array, list[Array]]:
@@ -169,10 +212,25 @@ def true_indices(mask: Array, size: int) -> tuple[Array, Array]:
 
 def running_count(mask: Array) -> Array:
     """How many entries of the `(n,)` mask are true up to and including each one."""
-    if len(mask) > 1024:
+    n = len(mask)
+
+    def by_words(mask: Array) -> Array:
+        flags = computed_once(jnp.pad(mask, (0, -n % 32)).astype(jnp.uint32)).reshape(-1, 32)
+        place = jnp.arange(32, dtype=jnp.uint32)
+        words = computed_once(row_sum(flags << place))
+        within = lax.population_count(words[:, None] << (31 - place)).astype(jnp.int32)
+        sizes, index = lax.population_count(words).astype(jnp.int32), jnp.arange(len(words))
+        earlier = computed_once(row_sum(jnp.where(index < index[:, None], sizes, 0)))
+        return computed_once(earlier[:, None] + within).ravel()[:n]
+
+    def by_pairs(mask: Array) -> Array:
+        index = jnp.arange(n, dtype=jnp.int32)
+        return count(computed_once(padded(jnp.where(mask, index, n), n)) <= index[:, None])
+
+    if n > 8192:
         return jnp.cumsum(mask, dtype=jnp.int32)
-    index = jnp.arange(len(mask), dtype=jnp.int32)
-    return count(computed_once(mask)[None, :] & (index[None, :] <= index[:, None]))
+    on_accelerator = by_pairs if n <= 1024 else lambda mask: jnp.cumsum(mask, dtype=jnp.int32)
+    return by_pairs(mask) if n <= 128 else by_device(by_words, on_accelerator, mask)
 
 
 def _invert(places: Array, size: int) -> Array:
@@ -187,9 +245,9 @@ def _invert(places: Array, size: int) -> Array:
     return written(places) if len(places) * size > MOST_SEARCHED else by_device(written, searched, places)
 
 
-def _index_bits(keys: Array) -> int:
-    # One spare value, so that no entry's key equals `last_key`.
-    return keys.shape[-1].bit_length()
+def _index_bits(keys: Array, axis: int = -1) -> int:
+    # One spare value, so that no entry's key equals `last_key`. Padding changes no key.
+    return padded_length(keys.shape[axis]).bit_length()
 
 
 def _positions(keys: Array) -> Array:

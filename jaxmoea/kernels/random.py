@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoea.kernels.order import best
-from jaxmoea.kernels.xla.layout import stored_on_cpu
+from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
 _GOLDEN = np.uint32(0x9E3779B9)
@@ -104,3 +104,20 @@ def _derive(key: Array, counter: Array) -> Array:
 def as_key(data: Array) -> Array:
     """The key with these two uint32 words."""
     return jax.random.wrap_key_data(data, impl="threefry2x32")
+
+
+def random_order(key: Array, n_children: int, n_slots: int) -> Array:
+    """`(children, slots)` integers that put the slots in a random order for each child."""
+    own, theirs = order_words(key, n_children, n_slots)
+    return order_of(own[:, None], theirs[None])
+
+
+def order_words(key: Array, n_children: int, n_slots: int) -> tuple[Array, Array]:
+    """One word for each child and one for each slot, from which `order_of` makes any entry of `random_order`."""
+    words = computed_once(bits(key, (n_children + n_slots,)))
+    return words[:n_children], words[n_children:]
+
+
+def order_of(child_words: Array, slot_words: Array) -> Array:
+    # An odd multiplier per child reshuffles one draw per slot, which saves a draw per pair.
+    return (((child_words | 1) * slot_words) >> 1).astype(jnp.int32)

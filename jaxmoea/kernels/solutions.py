@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmoea.kernels.xla.arithmetic import larger, smaller
 from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
@@ -112,13 +113,16 @@ def feasibility_first(score: Array, violation: Array) -> Array:
 
     Scores take the lower half of the range of exponents (up to 2e19 in float32), and violations the upper.
     """
+    return computed_once(unstored_feasibility_first(score, violation))
+
+
+def unstored_feasibility_first(score: Array, violation: Array) -> Array:
+    """For a matrix that one operation reads, where storing it would cost as much as computing it."""
     quarter = jnp.finfo(score.dtype).maxexp // 4
     root = jnp.clip(jnp.sqrt(violation), 2.0 ** (1 - quarter), 2.0 ** (quarter - 1))
     floor = jnp.where(violation < jnp.inf, root * 2.0 ** (3 * quarter), jnp.inf)
-    floor = jnp.where(violation > 0, floor, -jnp.inf)
-    limit = 2.0 ** (2 * quarter)
-    score = jnp.where(score < limit, score, limit)
-    return computed_once(jnp.where(score > floor, score, floor))
+    floor = stored_on_cpu(jnp.where(violation > 0, floor, -jnp.inf))
+    return larger(smaller(score, 2.0 ** (2 * quarter)), floor)
 
 
 def entry(array: Array, index: Array) -> Array:
@@ -126,12 +130,17 @@ def entry(array: Array, index: Array) -> Array:
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
+def with_entry(array: Array, index: Array, value: Array) -> Array:
+    """`array.at[index].set(value)`, likewise."""
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
 def columns(values: Array) -> list[Array]:
     """Split `(..., m)` into `m` contiguous arrays, so that loops run along the long axes."""
     moved = jnp.moveaxis(jnp.asarray(values), -1, 0)
     if moved.ndim > 2 and moved.shape[-2] == 1 < moved.shape[-1]:
         # Every row of a matrix reads these. Unless they are stored flat, XLA may leave them strided.
-        return list(stored_on_cpu(moved.ravel()).reshape(moved.shape))
+        return list(stored_on_cpu(jnp.concatenate([column.ravel() for column in moved])).reshape(moved.shape))
     return list(stored_on_cpu(moved))
 
 

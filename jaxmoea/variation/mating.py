@@ -6,6 +6,7 @@ from jax import Array
 from jaxmoea.kernels import random
 from jaxmoea.kernels.order import best, count, nearest, true_indices
 from jaxmoea.kernels.solutions import take
+from jaxmoea.kernels.xla.lanes import LONG_ROW, padded
 from jaxmoea.kernels.xla.layout import stored_on_cpu
 
 
@@ -37,9 +38,11 @@ def shuffled_feasible_parents(key: Array, shape: tuple[int, int], violation: Arr
 
 def random_entry(key: Array, mask: Array) -> Array:
     """For each row of `mask`, the position of one of its true entries, uniformly."""
-    return nearest(random.uniform(key, mask.shape), stored_on_cpu(mask))
+    mask = stored_on_cpu(padded(mask, False))
+    return nearest(random.random_order(key, *mask.shape), mask)
 
 
-def parent_rows(x: Array, parents: Array) -> Array:
-    """The decision variables `(parents, pairs, n_var)` of the chosen slots of `x`."""
-    return take(x, stored_on_cpu(parents))
+def parent_rows(x: Array, parents: Array) -> list[Array]:
+    """For each row of the `(parents, pairs)` slots, their decision variables `(pairs, n_var)`."""
+    # One by one, so that a crossover can read long rows where they lie.
+    return [take(x, slots) for slots in parents] if x.shape[-1] > LONG_ROW else list(take(x, parents))

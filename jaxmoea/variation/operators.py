@@ -10,10 +10,15 @@ from jax import Array, lax
 from jaxmoea._checks import one_of
 from jaxmoea._settings import Settings, choice, number, setting
 from jaxmoea.kernels import random
+from jaxmoea.kernels.xla.arithmetic import clipped, larger, rough_power, smaller
+from jaxmoea.kernels.xla.lanes import LONG_ROW, in_one_row, in_rows
 from jaxmoea.kernels.xla.layout import stored_on_cpu
 
-# With more variables than this, mutation computes only those that change, so many of each child at a time.
-_MOST_DENSE, _STRIDE = 48, 8
+# In a long row, mutation computes only the variables that change, so many of each child at a time.
+_STRIDE = 8
+# From so many long rows on, SBX shares its spreads. After so many tries, under one in 1,000 differs from its law.
+_FEWEST_SHARING, _TRIES = 16, 6
+_Side = Callable[[Array], tuple[Array, Array]]
 
 
 class Crossover(Settings):
@@ -50,23 +55,59 @@ class SBX(Crossover):
     def __call__(self, key: Array, parents: Sequence[Array], lower: Array, upper: Array) -> Array:
         shape = parents[0].shape
         pair_key, variable_key = random.split(key)
-        paired = random.uniform(pair_key, (shape[0], 1)) < self.rate
-        first, second, paired, lower, upper = _flat(shape, *parents, paired, lower, upper)
-        words = stored_on_cpu(random.bits(variable_key, first.shape))
-        u = random.unit_interval(words)
-        half_gap, middle = jnp.abs(second - first) / 2, first / 2 + second / 2
-        crossed = (words & 1 == 1) & (half_gap > 0) & paired
-        upwards = (first > second) ^ (words & 2 == 2)
-        alpha: Array | float = 2.0
+        paired = stored_on_cpu((random.uniform(pair_key, (shape[0], 1)) < self.rate).astype(jnp.uint32))
+        first, second, paired, lower, upper = in_one_row(shape, *parents, paired, lower, upper)
+        draw = self._shared_spreads if shape[-1] > LONG_ROW and shape[0] >= _FEWEST_SHARING else self._spreads
+
+        middle = first / 2 + second / 2
+
+        def side(words: Array) -> tuple[Array, Array]:
+            """From the middle to the parent on whose side the child will lie, and to the bound beyond."""
+            step = jnp.where(words & 2 == 2, second - first, first - second) / 2
+            return step, jnp.where(step > 0, upper, lower) - middle
+
+        words, spread = draw(variable_key, first.shape, side)
+        child = middle + spread * side(words)[0]
         if self.bounded:
-            room = jnp.where(upwards, upper - middle, middle - lower)
-            alpha = 2 - _power(jnp.maximum(room / jnp.where(crossed, half_gap, 1), 1), -(self.eta + 1))
-            lower = _short_of(lower, jnp.minimum(first, second))
-            upper = _short_of(upper, jnp.maximum(first, second))
-        share = stored_on_cpu(u * alpha)
-        spread = _power(jnp.minimum(share, 2 - share), jnp.where(share <= 1, 1, -1) * (1 / (self.eta + 1)))
-        child = middle + jnp.where(upwards, spread, -spread) * half_gap
-        return stored_on_cpu(jnp.where(crossed, jnp.clip(child, lower, upper), first)).reshape(shape)
+            child = clipped(
+                child, _short_of(lower, smaller(first, second)), _short_of(upper, larger(first, second))
+            )
+        else:
+            child = clipped(child, lower, upper)
+        return in_rows(shape, jnp.where(words & paired == 1, jnp.where(first == second, first, child), first))
+
+    def _spreads(self, key: Array, shape: tuple[int, ...], side: _Side) -> tuple[Array, Array]:
+        """Random words, whose last two bits say whether and which way to cross; and the spread factors."""
+        words = stored_on_cpu(random.bits(key, shape))
+        share = 2 * random.unit_interval(words)
+        if self.bounded:
+            step, room = side(words)
+            share = stored_on_cpu(share * (1 - rough_power(larger(room / step, 1), -(self.eta + 1)) / 2))
+        return words, self._spread(share)
+
+    def _shared_spreads(self, key: Array, shape: tuple[int, ...], side: _Side) -> tuple[Array, Array]:
+        """The same, where each child reads random windows of one row of draws, which takes no power for each variable.
+
+        A spread that would pass the bound gives way to that of the next window. The last window only contracts.
+        """
+        (n_children, n), (row_key, start_key, word_key) = shape, random.split(key, 3)
+        spreads = self._spread(2 * random.uniform(row_key, (4 * n,)))
+        starts = stored_on_cpu(random.below(start_key, 3 * n, (_TRIES + 1, n_children)))
+        words = random.random_order(word_key, n_children, n).astype(jnp.uint32) >> 29
+        windows = jax.vmap(lambda row, start: lax.dynamic_slice_in_dim(row, start, n), (None, 0))
+        if not self.bounded:
+            return words, windows(spreads, starts[0])
+        step, room = map(jnp.abs, side(words))
+        spread = windows(stored_on_cpu(smaller(spreads, 1 / spreads)), starts[0])
+        for start in starts[1:]:
+            tried = windows(spreads, start)
+            spread = jnp.where(tried * step <= room, tried, spread)
+        return words, spread
+
+    def _spread(self, share: Array) -> Array:
+        """The quantile of the spread factor at `share / 2`."""
+        exponent = jnp.where(share <= 1, 1 / (self.eta + 1), -1 / (self.eta + 1))
+        return stored_on_cpu(rough_power(smaller(share, 2 - share), exponent))
 
 
 class DE(Crossover):
@@ -90,11 +131,11 @@ class DE(Crossover):
         forced = random.below(forced_key, n_var, (n_children, 1)) == jnp.arange(n_var)
         changed = forced | (random.uniform(rate_key, base.shape) < self.rate)
         child = jnp.where(changed, base + self.scale * (plus - minus), base)
-        clipped = jnp.clip(child, lower, upper)
+        inside = clipped(child, lower, upper)
         if self.bounds == "clip":
-            return clipped
-        bounced = clipped + random.uniform(bounce_key, base.shape) * (base - clipped)
-        return jnp.where((child < lower) | (child > upper), bounced, clipped)
+            return inside
+        bounced = inside + random.uniform(bounce_key, base.shape) * (base - inside)
+        return jnp.where(child != inside, bounced, inside)
 
 
 class PolynomialMutation(Mutation):
@@ -111,14 +152,12 @@ class PolynomialMutation(Mutation):
 
     def __call__(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
         rate = 1 / jnp.maximum((upper > lower).sum(), 2) if self.rate is None else self.rate
-        if x.shape[-1] > _MOST_DENSE:
+        if x.shape[-1] > LONG_ROW:
             return self._at_few_places(key, x, lower, upper, rate)
+        values, lower, upper = in_one_row(x.shape, x, lower, upper)
         rate_key, step_key = random.split(key)
-        values, lower, upper = _flat(x.shape, x, lower, upper)
         mutated = self._moved(step_key, values, lower, upper)
-        return stored_on_cpu(
-            jnp.where(random.uniform(rate_key, values.shape) < rate, mutated, values)
-        ).reshape(x.shape)
+        return in_rows(x.shape, jnp.where(random.uniform(rate_key, values.shape) < rate, mutated, values))
 
     def _at_few_places(self, key: Array, x: Array, lower: Array, upper: Array, rate: Array | float) -> Array:
         """The same law, from the gaps between the variables that change, which are geometric."""
@@ -142,16 +181,16 @@ class PolynomialMutation(Mutation):
         return lax.while_loop(lambda loop: loop[1].min() < n - 1, walk, start)[2]
 
     def _moved(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
-        width, u = upper - lower, random.uniform(key, x.shape)
+        width, u = upper - lower, stored_on_cpu(random.uniform(key, x.shape))
         downwards = u < 0.5
-        tail = 2 * jnp.where(downwards, u, 1 - u)
-        room = jnp.where(downwards, x - lower, upper - x) / jnp.where(width > 0, width, 1)
-        edge = _power(jnp.maximum(1 - room, 1e-30), self.eta + 1)
-        step = 1 - _power(tail + (1 - tail) * edge, 1 / (self.eta + 1))
+        tail = 2 * smaller(u, 1 - u)
+        room = stored_on_cpu(jnp.where(downwards, x - lower, upper - x) / jnp.where(width > 0, width, 1))
+        edge = stored_on_cpu(rough_power(larger(1 - room, 1e-30), self.eta + 1))
+        step = stored_on_cpu(1 - rough_power(tail + (1 - tail) * edge, 1 / (self.eta + 1)))
         # Close to a bound that difference is lost to rounding, so its series takes over.
         series = (1 - tail) * room * (1 - self.eta * room * tail / 2)
         step = jnp.where(room * (self.eta + 1) < 2e-3, series, step) * width
-        mutated = jnp.clip(x + jnp.where(downwards, -step, step), _short_of(lower, x), _short_of(upper, x))
+        mutated = clipped(x + jnp.where(downwards, -step, step), _short_of(lower, x), _short_of(upper, x))
         # The approach ends on the bound where it does in the usual float64 programs. WFG1 needs exact zeros.
         return jnp.where(room < 2.0**-52, jnp.where(downwards, lower, upper), mutated)
 
@@ -224,15 +263,3 @@ def _short_of(bound: Array, x: Array) -> Array:
     good, however poor it is in the others, and would spoil every estimate of the nadir.
     """
     return bound + (x - bound) * 2.0**-20
-
-
-def _power(base: Array, exponent: Array | float) -> Array:
-    """In two loops: a CPU overlaps the turns of a short loop, and waits through those of a long one."""
-    return jnp.exp(stored_on_cpu(exponent * jnp.log(base)))
-
-
-def _flat(shape: tuple[int, ...], *arrays: Array) -> list[Array]:
-    # One long loop fills a CPU's vector registers, where a row of a dozen variables does not.
-    if shape[-1] > _MOST_DENSE:
-        return [jnp.broadcast_to(array, shape) for array in arrays]
-    return stored_on_cpu([jnp.broadcast_to(array, shape).ravel() for array in arrays])

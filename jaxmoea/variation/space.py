@@ -11,6 +11,8 @@ import numpy as np
 from jax import Array
 
 from jaxmoea.kernels import random
+from jaxmoea.kernels.xla.arithmetic import clipped
+from jaxmoea.kernels.xla.lanes import in_one_row, in_rows
 from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.variation import bit_strings, permutations, shares
 
@@ -96,10 +98,9 @@ class Space:
 
     def snap_numbers(self, x: Array) -> Array:
         """Each number of `x` by itself, within its bounds and whole where it must be."""
-        lower, upper = (jnp.broadcast_to(bound, x.shape) for bound in (self.lower, self.upper))
         if self.integer:
             x = jnp.where(np.broadcast_to(self.mask(self.integer), x.shape), jnp.round(x), x)
-        x = jnp.clip(x, lower, upper)
+        x = in_rows(x.shape, clipped(*in_one_row(x.shape, x, self.lower, self.upper)))
         if self.logarithms:
             x = self.step_logarithms(x, 0)
         # Rounding gives -0.0, which would make one point look like two.

@@ -10,7 +10,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.kernels import Solutions, random
 from jaxmoea.kernels.decomposition.adaptation import add_promising
-from jaxmoea.kernels.decomposition.replacement import random_order
+from jaxmoea.kernels.random import random_order
 from jaxmoea.variation import Space
 from tests.algorithms.reference import adaw as reference
 

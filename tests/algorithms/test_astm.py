@@ -8,7 +8,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.kernels import Solutions, random
 from jaxmoea.kernels.decomposition.allocation import tournament_winners
-from jaxmoea.kernels.decomposition.replacement import random_order
+from jaxmoea.kernels.random import random_order
 from jaxmoea.variation import Space
 from tests.algorithms.reference import astm as reference
 from tests.algorithms.reference.moead import SCALARIZATIONS, moead_update

@@ -7,7 +7,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.kernels import Solutions, random
-from jaxmoea.kernels.decomposition.replacement import random_order
+from jaxmoea.kernels.random import random_order
 from jaxmoea.variation import Space
 from tests.algorithms.reference import moead as reference
 

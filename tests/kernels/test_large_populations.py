@@ -9,8 +9,9 @@ from scipy.spatial.distance import cdist
 
 from jaxmoea import kernels
 from jaxmoea.kernels import order, random
-from jaxmoea.kernels.decomposition.replacement import claim_in_pools, random_order
+from jaxmoea.kernels.decomposition.replacement import claim_in_order, sparse_replacement
 from jaxmoea.kernels.fitness.coverage import coverage, covered_by, credit
+from jaxmoea.kernels.random import random_order
 
 N = order.MOST_COUNTED + 55
 
@@ -57,6 +58,7 @@ def test_neighbours_are_the_nearest_with_ties_by_index(n_obj, divisions, size):
 def test_children_claim_the_first_slots_of_their_pools(kernel_form, share_local, limit):
     rng, key, n, n_slots = np.random.default_rng(0), random.from_seed(3), 30, 90
     costs, held = rng.random((n, n_slots), np.float32), rng.random(n_slots, np.float32) / 2
+    costs[3], costs[:, 5] = costs[2], held[5]  # ties between children, and with a holder
     neighbours, local = np.argsort(rng.random((n, n_slots)))[:, :5], rng.random(n) < share_local
     expected, best = np.full(n_slots, -1), held.copy()
     for child, visits in enumerate(np.argsort(random_order(key, n, n_slots))):
@@ -65,13 +67,28 @@ def test_children_claim_the_first_slots_of_their_pools(kernel_form, share_local,
             if costs[child, slot] < best[slot]:
                 expected[slot], best[slot] = child, costs[child, slot]
 
-    def cost(rows, slots):
-        own = jnp.take(costs, rows, axis=0, mode="clip")
-        return own if slots is None else jnp.take_along_axis(own, slots, axis=1)
+    # A solution's only objective is its row in the table of costs, and a weight is its column.
+    table = jnp.concatenate([costs, held[None]])
+    children, population = (
+        kernels.Solutions.of(rows[:, None], rows[:, None]) for rows in (jnp.arange(n), jnp.full(n_slots, n))
+    )
+    arguments = key, population, children, jnp.arange(n_slots)[:, None]
+    pools = (neighbours[..., None] == np.arange(n_slots)).any(axis=1) | ~local[:, None]
 
-    winner, replaced = jax.jit(lambda *rest: claim_in_pools(key, cost, *rest, limit))(held, neighbours, local)
+    def cost(f, weights):
+        return table[f[..., 0].astype(int), weights[..., 0].astype(int)]
+
+    @jax.jit
+    def winners(*arguments):
+        winner, replaced = claim_in_order(costs, pools & (costs < held), random_order(key, n, n_slots), limit)
+        return (
+            sparse_replacement(*arguments, cost, neighbours, local, limit).x[:, 0],
+            kernels.steady_state_replacement(*arguments, cost, pools, limit=limit).x[:, 0],
+            jnp.where(replaced, winner, n),
+        )
+
     assert (expected >= 0).sum() > 10
-    np.testing.assert_array_equal(np.where(replaced, winner, -1), expected)
+    np.testing.assert_array_equal(winners(*arguments), [np.where(expected < 0, n, expected)] * 3)
 
 
 @pytest.mark.parametrize("n_targets", [7, 1000])

@@ -3,7 +3,7 @@ import numpy as np
 from scipy import stats
 
 from jaxmoea.kernels import random
-from jaxmoea.kernels.decomposition.replacement import random_order
+from jaxmoea.kernels.random import random_order
 
 
 @jax.jit

@@ -6,20 +6,21 @@ Numbers of equations and algorithms are the paper's.
 from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxmoea._settings import choice, number
-from jaxmoea.algorithms.framework.base import Context
+from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import Decomposition
 from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.niching import rank_in_niche
 from jaxmoea.kernels.dominance import nondominated_rank
-from jaxmoea.kernels.geometry.association import projection
+from jaxmoea.kernels.geometry.association import nearest_line, projection
 from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
-from jaxmoea.kernels.order import count, nearest, rank, true_indices
+from jaxmoea.kernels.order import count, count_below, rank, true_indices
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
 from jaxmoea.kernels.survival.truncation import thin_by_angle, thin_by_shifted_distance
+from jaxmoea.kernels.xla.serial import only_if
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
 
@@ -103,16 +104,18 @@ class MaOEASCS(Decomposition):
         association = self._associate(f)
         # Until there are feasible solutions to spare, the convergence stage's rule keeps them all.
         diverse = state.stage.diverse & (count(both.feasible) > self.pop_size)
-        kept = lax.cond(
-            diverse,
-            lambda: self._diverse_survivors(both, f),
-            lambda: self._converged_survivors(both, association),
-        )
+        kept = only_if(diverse, lambda: self._diverse_survivors(both, f), both.present)
+        kept = only_if(~diverse, lambda: self._converged_survivors(both, association), kept)
         compared = both.feasible & jnp.stack([jnp.arange(both.size) < self.pop_size, kept])
         before, after = jnp.where(compared, association.dc1, 0).sum(axis=-1) / jnp.maximum(count(compared), 1)
         stage = self._switch(state.stage, jnp.abs(after - before), (count(compared) > 0).all())
         population, association = take((both, association), true_indices(kept, self.pop_size)[0])
         return MaOEASCSState(population, association, ideal, stage)
+
+    def report(self, state: MaOEASCSState, context: Context) -> Report:
+        diverse, t1, t2 = state.stage
+        extras = {"weights": self.weights, "stage": diverse.astype(jnp.int32), "t1": t1, "t2": t2}
+        return Report({"default": state.population}, extras)
 
     def _from_origin(self, f: Array, ideal: Array, population: Solutions) -> Array:
         """`f` as association sees it: raw, but shifted on any objective that has gone below zero."""
@@ -121,7 +124,7 @@ class MaOEASCS(Decomposition):
         return (f - jnp.minimum(ideal, 0)) / common_unit(population)
 
     def _associate(self, f: Array) -> Association:
-        niche = nearest(projection(f[:, None], self.weights[None])[1])
+        niche = nearest_line(f, self.weights)
         along, across = projection(f, take(self.weights, niche))
         dc2 = jnp.where(along > 0, along + across / along, jnp.where(across > 0, jnp.inf, jnp.abs(along)))
         return Association(niche, along, across, dc2)
@@ -150,7 +153,7 @@ class MaOEASCS(Decomposition):
             return thin_by_shifted_distance(f, kept, n)
         association = self._associate(f)
         layer = rank_in_niche(association.niche, association.dc2, kept)
-        kept &= count(layer[None, :] < layer[:, None]) < n
+        kept &= count_below(layer) < n
         return thin_by_angle(f, association.dc2, kept, n)
 
     def _switch(self, stage: Stage, change: Array, known: Array) -> Stage:

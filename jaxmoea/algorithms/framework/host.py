@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.framework.decomposition import Decomposition
-from jaxmoea.kernels.geometry.association import associate_by_distance
+from jaxmoea.kernels.geometry.association import nearest_direction
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.solutions import Solutions
 
@@ -54,7 +54,7 @@ class Host(Decomposition):
 
     def assign(self, frame: Any, f: Array, context: Context) -> Array:
         """The subproblem `(n,)` of each row of the raw `(n, n_obj)` objectives; by default, the nearest line."""
-        return associate_by_distance(normalize(f, frame.ideal, frame.nadir), self.weights)[0]
+        return nearest_direction(normalize(f, frame.ideal, frame.nadir), self.weights)
 
     def score(self, frame: Any, f: Array, subproblems: Array, context: Context) -> Array:
         """The cost of raw objectives `(..., n_obj)` on `subproblems` `(...)`, which broadcast. Lower is better."""

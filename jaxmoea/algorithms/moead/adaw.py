@@ -15,18 +15,17 @@ from jaxmoea._settings import number, setting, size
 from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import SteadyState
 from jaxmoea.algorithms.moead.moead import MOEAD
-from jaxmoea.kernels.decomposition.adaptation import add_promising, delete_shared
-from jaxmoea.kernels.decomposition.replacement import claim_in_order, random_order
+from jaxmoea.kernels.decomposition.adaptation import (
+    adapt_weights,
+    from_reference,
+)
+from jaxmoea.kernels.decomposition.replacement import steady_state_replacement
 from jaxmoea.kernels.decomposition.weights import Neighbourhood, traced_neighbourhood
-from jaxmoea.kernels.dominance import dominated_by
-from jaxmoea.kernels.geometry.association import squared_distance
 from jaxmoea.kernels.geometry.magnitude import common_unit
-from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, span, translate
+from jaxmoea.kernels.geometry.normalization import highest, lowest, span
 from jaxmoea.kernels.geometry.scalarization import ZERO_WEIGHT, tchebycheff
-from jaxmoea.kernels.order import count, true_indices
-from jaxmoea.kernels.solutions import Solutions, choose, columns, feasibility_first, take
-from jaxmoea.kernels.survival.archive import empty_archive
-from jaxmoea.kernels.survival.truncation import squared_niche_radius, thin_by_niche
+from jaxmoea.kernels.solutions import Solutions
+from jaxmoea.kernels.survival.archive import empty_archive, update_niche_archive
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
 
@@ -76,14 +75,12 @@ class AdaW(MOEAD):
         ideal = lowest(first.f, first.feasible)
         scale = span(ideal, highest(first.f, first.feasible)) if self.normalize else jnp.ones_like(ideal)
         weights = jnp.where(self.weights > 0, self.weights, ZERO_WEIGHT).astype(first.f.dtype)
-        archive = empty_archive(first, self.archive_size)
-        front = first.only(_admitted(archive, first)[self.archive_size :])
         steps = -(-self.pop_size // self.children_per_step)
         return AdaWState(
             first,
             weights,
             jax.tree.map(jnp.asarray, self._neighbourhood),
-            self._fitted(front),
+            update_niche_archive(empty_archive(first, self.archive_size), first),
             empty_archive(first, steps * self.children_per_step),
             ideal,
             scale,
@@ -120,31 +117,28 @@ class AdaW(MOEAD):
 
     def _replace_holders(self, state: AdaWState, children: Solutions, context: Context) -> Solutions:
         """Line 12: each child visits its pool in random order, and takes the first slots that are no better."""
-        population, weights = state.population, state.weights
-        pool = take(state.neighbourhood.member, self._turns(context)) | ~state.local[:, None]
-        held = tchebycheff(self._measured(population.f, state), weights)
-        offered = tchebycheff(self._measured(children.f, state)[:, None], weights[None])
-        held = feasibility_first(held, population.violation)
-        offered = feasibility_first(offered, children.violation[:, None])
-        beats = pool & children.present[:, None] & (offered <= held)
-        order = random_order(context.key, children.size, population.size)
-        winner, replaced = claim_in_order(offered, beats, order, self.max_replacements)
-        return choose(replaced, children.take(winner), population)
+
+        def cost(f: Array, weights: Array) -> Array:
+            return tchebycheff(from_reference(f, state.ideal, state.scale, self.offset), weights)
+
+        pool = self._pools(state.neighbourhood, self._turns(context), state.local)
+        return steady_state_replacement(
+            context.key,
+            state.population,
+            children,
+            state.weights,
+            cost,
+            pool,
+            self.max_replacements,
+            on_ties=True,
+        )
 
     def _update_archive(self, state: AdaWState) -> AdaWState:
         """Lines 13-20, for a whole generation."""
-        front = state.archive.join(state.waiting).only(_admitted(state.archive, state.waiting))
         return state._replace(
-            archive=self._fitted(front), waiting=state.waiting.only(jnp.zeros(state.waiting.size, bool))
+            archive=update_niche_archive(state.archive, state.waiting),
+            waiting=state.waiting.only(jnp.zeros(state.waiting.size, bool)),
         )
-
-    def _fitted(self, front: Solutions) -> Solutions:
-        """Section 3.2: the least crowded members of `front`, in the slots of an archive."""
-        kept = front.present
-        if front.size > self.archive_size:
-            kept = thin_by_niche(_unit_box(front.f, kept), kept, self.archive_size)
-        slots, filled = true_indices(kept, self.archive_size)
-        return front.take(slots).only(filled)
 
     def _weights_are_due(self, context: Context) -> Array:
         """Line 21."""
@@ -161,61 +155,22 @@ class AdaW(MOEAD):
 
     def _update_weights(self, state: AdaWState) -> AdaWState:
         """Lines 22-24."""
-        archive, n = state.archive, self.pop_size
+        archive = state.archive
         if self.normalize:
             width = highest(archive.f, archive.feasible) - state.ideal
             scale = jnp.where((width > 0) & (width < jnp.inf), width, state.scale)
             state = state._replace(scale=scale)
-        both = state.population.join(archive)
-        f = self._measured(both.f, state)
-        weights = jnp.concatenate([state.weights, f[n:] / f[n:].sum(axis=-1, keepdims=True)])  # eq. (6)
-        candidates = _undeveloped(archive, state.population)
-        used, holder = add_promising(f, both.feasible, weights, candidates, self.n_neighbours)
-
-        holders = both.take(holder)
-        used = delete_shared(holders.f, take(f, holder), holders.violation, weights, used, n)
-        used = thin_by_niche(_unit_box(holders.f, used), used, n)
-        population, weights = take((holders, weights), true_indices(used, n)[0])
+        population, weights = adapt_weights(
+            state.population, state.weights, archive, state.ideal, self.n_neighbours, state.scale, self.offset
+        )
         return state._replace(
             population=population,
             weights=weights,
             neighbourhood=traced_neighbourhood(weights, self.n_neighbours),
         )
 
-    def _measured(self, f: Array, state: AdaWState) -> Array:
-        """`f` from the reference point. The offset is added last, so that large objectives do not swallow it."""
-        return jnp.abs(translate(f, state.ideal)) / state.scale + self.offset
-
     def _default_n_neighbours(self) -> int:
         return -(-self.pop_size // 10)
 
     def largest_matrix_size(self) -> int:
         return (self.pop_size + self.archive_size) ** 2
-
-
-def _unit_box(f: Array, mask: Array) -> Array:
-    return normalize(f, lowest(f, mask), highest(f, mask))
-
-
-def _admitted(archive: Solutions, newcomers: Solutions) -> Array:
-    """Which of the archive, followed by the newcomers, are distinct and dominated by neither."""
-    both = archive.join(newcomers)
-    outdated = dominated_by(archive.f, archive.violation, newcomers.f, newcomers.violation)
-    ours, theirs = newcomers.violation[:, None], both.violation[None]
-    covers = jnp.arange(both.size) < archive.size + jnp.arange(newcomers.size)[:, None]
-    no_worse = theirs == ours
-    for own, other in zip(columns(newcomers.f), columns(both.f), strict=True):
-        no_worse &= other[None] <= own[:, None]
-        covers |= other[None] < own[:, None]
-    beaten = (count((theirs < ours) | (no_worse & covers))) > 0
-    return both.present & ~jnp.concatenate([outdated, beaten])
-
-
-def _undeveloped(archive: Solutions, population: Solutions) -> Array:
-    """Section 3.3: which members of the archive have no member of the population in their niche."""
-    low, high = lowest(archive.f, archive.feasible), highest(archive.f, archive.feasible)
-    points, others = normalize(archive.f, low, high), normalize(population.f, low, high)
-    reach = squared_niche_radius(points, archive.feasible, 1)
-    distance = squared_distance(points[:, None], others[None])
-    inside = (distance < reach) | (distance == 0)
-    return archive.feasible & ((count(inside & population.feasible)) == 0)

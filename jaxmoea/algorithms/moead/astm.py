@@ -7,15 +7,16 @@ Optimization". Numbers of equations and algorithms are the paper's.
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmoea._settings import size
 from jaxmoea.algorithms.framework.allocation import Allocating, Effort
-from jaxmoea.algorithms.framework.base import Context
+from jaxmoea.algorithms.framework.base import Context, Report
+from jaxmoea.algorithms.framework.scalarizing import check_scalarization, own_function, scored_by
 from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.preference import (
     adaptive_lengths,
-    listed_pairs,
     matched_solutions,
     renewed_lists,
 )
@@ -28,9 +29,11 @@ from jaxmoea.kernels.geometry.normalization import (
     normalize,
     translate,
 )
-from jaxmoea.kernels.geometry.scalarization import tchebycheff
+from jaxmoea.kernels.geometry.scalarization import Scalarization, tchebycheff
 from jaxmoea.kernels.solutions import Solutions, take
-from jaxmoea.variation.mating import pool_parents
+from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.serial import run_by_run
+from jaxmoea.variation.mating import parent_rows, pool_parents
 from jaxmoea.variation.operators import DE, SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
 
@@ -51,6 +54,8 @@ class ASTMState(NamedTuple):
     ideal: Array
     nadir: Array  # (m,) from the intercepts
     lists: Array  # (N, list_length) each member's nearest subproblems; -1 before the first selection
+    lengths: Array  # (N,) how many of them it accepted in the last selection; -1 before the first
+    first_level: Array  # (N,) whether it was matched with one of those
 
 
 class _Matching(Allocating):
@@ -72,7 +77,7 @@ class _Matching(Allocating):
         mates = pool_parents(parent_key, neighbours, local, self.pop_size, self.crossover.n_parents - 1)
         # As in the authors' program, DE starts from the subproblem's solution and SBX's child takes after the mate.
         parents = jnp.concatenate([active[None], mates] if len(mates) > 1 else [mates, active[None]])
-        return self.breed(breed_key, take(state.population.x, (parents)), context.space), state
+        return self.breed(breed_key, parent_rows(state.population.x, parents), context.space), state
 
     def _review_is_due(self, context: Context) -> Array:
         """Line 15."""
@@ -119,7 +124,7 @@ class MOEADSTM(_Matching):
 
     def _select(self, everyone: Solutions, f: Array, scaled: Array) -> Array:
         """Each subproblem's solution, `(N,)`. Subproblems judge by `f`, and solutions by `scaled`."""
-        return matched_solutions(f, scaled, everyone.violation, self.weights)
+        return run_by_run(matched_solutions)(f, scaled, everyone.violation, self.weights)[0]
 
 
 class ASTM(_Matching):
@@ -129,14 +134,19 @@ class ASTM(_Matching):
         list_length: How many subproblems a solution accepts at the first level, at most. By default
             `n_neighbours`, or 4 if not `adaptive`.
         adaptive: Cut each list by the solution's local competitiveness. False gives MOEA/D-ASTM-v.
+        scalarization: A JAX function `cost(f, weights)` of `(..., n_obj)` arrays that broadcast, in place of the
+            Tchebycheff function. `f` is 0 at the ideal point and 1 at the intercepts.
     """
 
     list_length: int = size(None)
     adaptive: bool = True
+    scalarization: Scalarization | None = own_function()
 
+    _revision: ClassVar[int] = 2
     bytes_per_entry: ClassVar[int] = 16
 
     def resolve(self, space: Space) -> Self:
+        check_scalarization("scalarization", self.scalarization, space.n_obj)
         algorithm = super().resolve(space)
         default = max(algorithm.n_neighbours, space.n_obj) if self.adaptive else 4
         return algorithm._at_most_population("list_length", default)
@@ -144,7 +154,9 @@ class ASTM(_Matching):
     def init(self, first: Solutions, context: Context) -> ASTMState:
         ideal, nadir = lowest(first.f, first.feasible), highest(first.f, first.feasible)
         lists = jnp.full((self.pop_size, self.list_length), -1, jnp.int32)
-        return ASTMState(first, Effort.of(first), ideal, nadir, lists)
+        return ASTMState(
+            first, Effort.of(first), ideal, nadir, lists, lists[:, 0], jnp.zeros(self.pop_size, bool)
+        )
 
     def tell(self, state: ASTMState, children: Solutions, context: Context) -> ASTMState:
         """Algorithm 4."""
@@ -157,22 +169,43 @@ class ASTM(_Matching):
         moved = ((ideal != state.ideal) | (nadir != state.nadir)).any() | (state.lists[0, 0] < 0)
         lists = jnp.pad(state.lists, [(0, children.size), (0, 0)])
         n_stale = jnp.where(moved, everyone.size, children.size)
-        lists = renewed_lists(lists, scaled, self.weights, n_stale, children.size)
-        lengths = jnp.full(everyone.size, self.list_length)
-        if self.adaptive:
-            lengths = adaptive_lengths(everyone, scaled, self.weights, lists)
-
-        # An infeasible solution waits for the second level, where it cannot displace a feasible one.
-        listed = listed_pairs(lists, jnp.where(everyone.feasible, lengths, 0), self.pop_size)
-        partners = matched_solutions(scaled, scaled, everyone.violation, self.weights, listed)
-        population, lists = take((everyone, lists), (partners))
+        objectives = everyone._replace(x=everyone.x[:, :0])  # x would be copied run by run
+        partners, *matching = run_by_run(self._select)(objectives, scaled, self.weights, lists, n_stale)
+        population = everyone.take(partners)
         effort = self._reviewed(
             state.effort,
             population,
-            lambda f: tchebycheff(normalize(f, ideal, nadir), self.weights),
+            lambda f: self._score(normalize(f, ideal, nadir), self.weights),
             self._review_is_due(context),
         )
-        return ASTMState(population, effort, ideal, nadir, lists)
+        return ASTMState(population, effort, ideal, nadir, *matching)
+
+    def report(self, state: ASTMState, context: Context) -> Report:
+        extras = {"weights": self.weights, "list_length": state.lengths, "first_level": state.first_level}
+        return Report({"default": state.population}, extras)
+
+    def _select(
+        self, everyone: Solutions, scaled: Array, weights: Array, lists: Array, n_stale: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """Each subproblem's solution, its list and that list's length, and whether they met at the first level."""
+        lists = renewed_lists(lists, scaled, weights, n_stale, everyone.size - self.pop_size)
+        lengths = jnp.full(everyone.size, self.list_length, jnp.int32)
+        if self.adaptive:
+            lengths = adaptive_lengths(everyone, scaled, weights, lists, self._score)
+        # An infeasible solution waits for the second level, where it cannot displace a feasible one.
+        lengths = computed_once(jnp.where(everyone.feasible, lengths, 0))
+        last = jnp.where(lengths > 0, lists[jnp.arange(everyone.size), lengths - 1], -1)
+        partners, first_level = matched_solutions(
+            scaled, scaled, everyone.violation, weights, last, self._score
+        )
+        return partners, *take((lists, lengths), partners), first_level
+
+    def _score(self, f: Array, weights: Array) -> Array:
+        return (tchebycheff if self.scalarization is None else scored_by(self.scalarization))(f, weights)
+
+    def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
+        unknown = np.full_like(state["lists"][..., 0], -1)
+        return state | {"lengths": unknown, "first_level": unknown > 0}
 
 
 def _nadir(solutions: Solutions, ideal: Array, previous: Array) -> Array:

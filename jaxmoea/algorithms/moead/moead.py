@@ -9,16 +9,22 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea._settings import choice, number, size
+from jaxmoea._settings import number, size
 from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.framework.decomposition import SteadyState
+from jaxmoea.algorithms.framework.scalarizing import check_scalarization, name_or_function, scored_by
 from jaxmoea.kernels import random
-from jaxmoea.kernels.decomposition.replacement import claim_in_order, claim_in_pools, random_order
+from jaxmoea.kernels.decomposition.replacement import (
+    sparse_replacement,
+    steady_state_replacement,
+)
+from jaxmoea.kernels.decomposition.weights import Neighbourhood
 from jaxmoea.kernels.geometry import scalarization
 from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span, translate
-from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
-from jaxmoea.variation.mating import pool_parents
+from jaxmoea.kernels.geometry.scalarization import Scalarization
+from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.variation.mating import parent_rows, pool_parents
 from jaxmoea.variation.space import Space
 
 # Up to this size, scoring a child on all subproblems costs less than looking up its neighbours.
@@ -37,12 +43,13 @@ class MOEAD(SteadyState):
     Attributes:
         scalarization: `"tchebycheff"` (dividing by the weight), `"tchebycheff_multiply"`, `"weighted_sum"`,
             `"pbi"`, or, measured from the population's worst values, `"inverted_pbi"` and `"augmented_asf"`.
+            Or a JAX function `cost(f, weights)` of `(..., n_obj)` arrays that broadcast, with `f` from the ideal point.
         theta: The penalty of PBI (default 5) and inverted PBI (default 0.1).
         max_replacements: The most slots that one child may take.
         normalize: Scale the objectives by their current ranges. The paper does not.
     """
 
-    scalarization: str = choice(
+    scalarization: str | Scalarization = name_or_function(
         "tchebycheff", "tchebycheff_multiply", "weighted_sum", "pbi", "inverted_pbi", "augmented_asf"
     )
     theta: float = number(None)
@@ -50,7 +57,8 @@ class MOEAD(SteadyState):
     normalize: bool = False
 
     def resolve(self, space: Space) -> Self:
-        if "pbi" in self.scalarization:
+        check_scalarization("scalarization", self.scalarization, space.n_obj)
+        if self.scalarization in ("pbi", "inverted_pbi"):
             return super().resolve(space).fill(theta=5.0 if self.scalarization == "pbi" else 0.1)
         if self.theta is not None:
             raise ValueError(
@@ -83,7 +91,7 @@ class MOEAD(SteadyState):
         parents = pool_parents(parent_key, take(neighbours, subproblems), local, self.pop_size, 2)
         if self.crossover.n_parents == 3:  # DE starts from the subproblem's own solution
             parents = jnp.concatenate([subproblems[None], parents])
-        return self.breed(breed_key, take(population.x, (parents)), context.space), local
+        return self.breed(breed_key, parent_rows(population.x, parents), context.space), local
 
     def _replace_in_pools(
         self,
@@ -101,24 +109,23 @@ class MOEAD(SteadyState):
             scale = span(ideal, jnp.maximum(nadir, highest(children.f, children.feasible)))
         else:
             scale = common_unit(population)
-        f, limit = translate(children.f, origin) / scale, self.max_replacements
-        held = self._score(translate(population.f, origin) / scale, self.weights)
-        held = feasibility_first(held, population.violation)
 
-        def cost(rows: Array | None, slots: Array | None) -> Array:
-            own, violation = (f, children.violation) if rows is None else take((f, children.violation), rows)
-            weights = self.weights[None] if slots is None else take(self.weights, slots)
-            return feasibility_first(self._score(own[:, None], weights), violation[:, None])
+        def cost(f: Array, weights: Array) -> Array:
+            return self._score(translate(f, origin) / scale, weights)
 
+        limit = self.max_replacements
         if self.pop_size > _MOST_DENSE:
             neighbours = take(self._neighbourhood.indices, subproblems)
-            winner, replaced = claim_in_pools(key, cost, held, neighbours, local, limit)
-        else:
-            offered, order = cost(None, None), random_order(key, children.size, population.size)
-            pool = take(self._neighbourhood.member, subproblems) | ~local[:, None]
-            winner, replaced = claim_in_order(offered, pool & (offered < held), order, limit)
-        return choose(replaced, children.take(winner), population)
+            return sparse_replacement(key, population, children, self.weights, cost, neighbours, local, limit)
+        pool = self._pools(self._neighbourhood, subproblems, local)
+        return steady_state_replacement(key, population, children, self.weights, cost, pool, limit)
+
+    def _pools(self, neighbourhood: Neighbourhood, subproblems: Array, local: Array) -> Array:
+        """`(children, N)`: the slots that each child may take."""
+        return take(neighbourhood.member, subproblems) | ~local[:, None]
 
     def _score(self, f: Array, weights: Array) -> Array:
+        if callable(self.scalarization):
+            return scored_by(self.scalarization)(f, weights)
         penalty = () if self.theta is None else (self.theta,)
         return getattr(scalarization, self.scalarization)(f, weights, *penalty)

@@ -4,7 +4,7 @@ Numbers of equations and algorithms are the paper's.
 """
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,18 +13,23 @@ from jax import Array, lax
 from jaxmoea._settings import choice, number, size
 from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import SteadyState
+from jaxmoea.algorithms.framework.scalarizing import check_scalarization, own_function, scored_by
 from jaxmoea.kernels import random
-from jaxmoea.kernels.decomposition.matching import two_level_matching
+from jaxmoea.kernels.decomposition.matching import listed_matching
+from jaxmoea.kernels.decomposition.preference import line_keys, nearest_lines
 from jaxmoea.kernels.decomposition.replacement import claim_in_order, settle
 from jaxmoea.kernels.dominance import dominated_by, nondominated
-from jaxmoea.kernels.geometry.association import projection
+from jaxmoea.kernels.geometry.association import nearest_line, projection
 from jaxmoea.kernels.geometry.hypervolume import sampled_hypervolume
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
-from jaxmoea.kernels.geometry.scalarization import augmented_asf, pbi
-from jaxmoea.kernels.order import argmax, argmin, count, first_keys, indexed_keys, nearest
+from jaxmoea.kernels.geometry.scalarization import Scalarization, augmented_asf, pbi
+from jaxmoea.kernels.order import argmax, argmin, count, nearest
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
-from jaxmoea.variation.mating import random_entry
+from jaxmoea.kernels.xla.lanes import padded
+from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
+from jaxmoea.variation.mating import parent_rows, random_entry
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
+from jaxmoea.variation.space import Space
 
 # Below this range on any axis, the nadir falls back to the diversity population's worst values.
 _SMALLEST_RANGE = 1e-3
@@ -70,6 +75,9 @@ class MOEAAD(SteadyState):
         pairing: `"stable"`, or `"random"` for the ablation v1.
         collaborate: False for the ablation v2, which mates within one population.
         break_ties: False for the ablation v3, which picks at random between equal improvements.
+        diversity_scalarization: A JAX function `cost(f, weights)` of `(..., n_obj)` arrays that broadcast, in
+            place of PBI. `f` is 0 at the ideal point and 1 at the nadir.
+        convergence_scalarization: The same in place of the ASF. `f` is -1 at the ideal point and 0 at the nadir.
     """
 
     crossover: Crossover = crossover_setting(SBX(eta=30))
@@ -81,8 +89,15 @@ class MOEAAD(SteadyState):
     pairing: str = choice("stable", "random")
     collaborate: bool = True
     break_ties: bool = True
+    diversity_scalarization: Scalarization | None = own_function()
+    convergence_scalarization: Scalarization | None = own_function()
 
     _pop_sizes: ClassVar[Mapping[int, int]] = {**SteadyState._pop_sizes, 8: 157, 10: 276, 15: 136}
+
+    def resolve(self, space: Space) -> Self:
+        check_scalarization("diversity_scalarization", self.diversity_scalarization, space.n_obj)
+        check_scalarization("convergence_scalarization", self.convergence_scalarization, space.n_obj, sign=-1)
+        return super().resolve(space)
 
     def init(self, first: Solutions, context: Context) -> MOEAADState:
         """Algorithm 1, lines 1-5."""
@@ -111,7 +126,7 @@ class MOEAAD(SteadyState):
         if len(mates) == 1:
             after_mate = (self.child == "mate") | (random.uniform(child_key, pairs.shape) < 0.5)
             parents = jnp.where(after_mate, parents[::-1], parents)
-        x = take(jnp.concatenate([state.diversity.x, state.convergence.x]), (parents))
+        x = parent_rows(jnp.concatenate([state.diversity.x, state.convergence.x]), parents)
         return self.breed(breed_key, x, context.space), state._replace(
             diversity_before=state.diversity_before.at[pairs].set(take(state.diversity.f, pairs)),
             convergence_before=state.convergence_before.at[partners].set(take(state.convergence.f, partners)),
@@ -149,15 +164,22 @@ class MOEAAD(SteadyState):
             "convergence": state.convergence,
             "all": both,
         }
-        return Report(sets, {"weights": self.weights})
+        return Report(
+            sets, {"weights": self.weights, "partner": state.partner, "first_level": state.collaborative}
+        )
 
     def _diversity_score(self, f: Array, weights: Array) -> Array:
         """Eq. (6)."""
+        if self.diversity_scalarization is not None:
+            return scored_by(self.diversity_scalarization)(f, weights)
         return pbi(f, weights, self.theta)
 
     def _convergence_score(self, f: Array, weights: Array) -> Array:
         """Eq. (7)."""
-        return augmented_asf(f - 1, jnp.where(weights > 0, weights, self.zero_weight), self.alpha)
+        weights = jnp.where(weights > 0, weights, self.zero_weight)
+        if self.convergence_scalarization is not None:
+            return scored_by(self.convergence_scalarization)(f - 1, weights)
+        return augmented_asf(f - 1, weights, self.alpha)
 
     def _update_populations(self, state: MOEAADState, children: Solutions, child_flags: Array) -> MOEAADState:
         """Algorithm 2."""
@@ -165,22 +187,23 @@ class MOEAAD(SteadyState):
         f, diverse, converged = (_scaled(s.f, state) for s in (children, state.diversity, state.convergence))
 
         # Lines 1-5: a child challenges only its closest subproblem of Sd.
-        slot = nearest(projection(f[:, None], self.weights[None])[1])
+        slot = nearest_line(f, self.weights)
         offered = feasibility_first(self._diversity_score(f, take(self.weights, slot)), children.violation)
         held = feasibility_first(self._diversity_score(diverse, self.weights), state.diversity.violation)
         d_winner, d_replaced = settle(slot, offered, children.present & (offered <= take(held, slot)), n)
 
         # Lines 6-15: it walks all subproblems of Sc, nearest first as seen from the nadir.
-        distance = projection((f - 1)[:, None], self.weights[None])[1]
-        offered = self._convergence_score(f[:, None], self.weights[None])
+        walks = computed_once(line_keys(f - 1, self.weights))
+        offered = self._convergence_score(f[:, None], padded(self.weights, axis=0)[None])
         offered = feasibility_first(offered, children.violation[:, None])
         held = feasibility_first(
             self._convergence_score(converged, self.weights), state.convergence.violation
         )
-        beats = children.present[:, None] & (offered <= (held))
-        c_winner, c_replaced = claim_in_order(offered, beats, distance, self.max_replacements)
-        walk = take(indexed_keys(distance), c_winner)
-        closeness = count(walk <= jnp.diagonal(walk)[:, None])
+        # An absent child does not take an absent slot.
+        held = padded(jnp.minimum(held, jnp.finfo(held.dtype).max), -jnp.inf)
+        claims = claim_in_order(offered, offered <= held, walks, self.max_replacements)
+        c_winner, c_replaced = (each[:n] for each in claims)
+        closeness = count(take(walks, c_winner) <= stored_on_cpu(walks[c_winner, jnp.arange(n)])[:, None])
 
         flags = jnp.concatenate(
             [take(child_flags, d_winner), take(child_flags, c_winner), jnp.zeros(2 * m, bool)]
@@ -189,7 +212,7 @@ class MOEAAD(SteadyState):
         return state._replace(
             diversity=choose(d_replaced, children.take(d_winner), state.diversity),
             convergence=choose(c_replaced, children.take(c_winner), state.convergence),
-            closest=jnp.where(c_replaced, take(nearest(distance), c_winner), state.closest),
+            closest=jnp.where(c_replaced, take(nearest(walks), c_winner), state.closest),
             close=jnp.where(c_replaced, closeness <= m, state.close),
             scale=state.scale._replace(undominated=jnp.where(replaced, flags, state.scale.undominated)),
         )
@@ -200,10 +223,10 @@ class MOEAAD(SteadyState):
         if self.pairing == "random":
             return random.permutation(key, n), jnp.ones(n, bool)
         f = _scaled(state.convergence.f, state)
-        proposer_cost = self._diversity_score(f[None], self.weights[:, None])  # eq. (8)
-        receiver_cost = indexed_keys(projection(f[:, None], self.weights[None])[1])  # eq. (9)
-        cut = first_keys(receiver_cost, min(m, n))[:, -1:]
-        return two_level_matching(proposer_cost, receiver_cost, (receiver_cost <= cut).T)
+        wide = padded(f, 0, axis=0)[None]
+        wish = self._diversity_score(wide, self.weights[:, None])  # eq. (8)
+        distance = projection(wide, self.weights[:, None])[1]  # eq. (9)
+        return listed_matching(wish, distance, n, nearest_lines(f, self.weights, min(m, n))[:, -1])
 
     def _principal_is_diverse(self, key: Array, state: MOEAADState, pairs: Array) -> Array:
         """Algorithm 4: whether each pair's principal parent is its solution of Sd."""

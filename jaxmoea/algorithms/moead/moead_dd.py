@@ -13,13 +13,13 @@ from jaxmoea._settings import number
 from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.framework.decomposition import SteadyState
 from jaxmoea.kernels import random
-from jaxmoea.kernels.decomposition.replacement import random_order
 from jaxmoea.kernels.dominance import dominates
 from jaxmoea.kernels.geometry.association import associate_by_angle
 from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.geometry.scalarization import pbi
 from jaxmoea.kernels.order import count, first_k, indexed_keys, true_indices
+from jaxmoea.kernels.random import random_order
 from jaxmoea.kernels.solutions import Solutions, take
 from jaxmoea.kernels.survival.insertion import insert_in_turn
 from jaxmoea.variation.mating import parent_rows

@@ -8,13 +8,15 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea._settings import choice, size
+from jaxmoea._settings import size
 from jaxmoea.algorithms.framework.allocation import Allocating, Effort
 from jaxmoea.algorithms.framework.base import Context
+from jaxmoea.algorithms.framework.scalarizing import name_or_function
 from jaxmoea.algorithms.moead.moead import MOEAD
 from jaxmoea.kernels import random
 from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span, translate
+from jaxmoea.kernels.geometry.scalarization import Scalarization
 from jaxmoea.kernels.solutions import Solutions, take
 from jaxmoea.variation.operators import DE, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
@@ -32,13 +34,15 @@ class MOEADDRA(Allocating, MOEAD):
     """MOEA/D-DRA: MOEA/D in which the subproblems that have lately improved get most of the children.
 
     Attributes:
-        scalarization: `"tchebycheff_multiply"`, `"tchebycheff"`, `"weighted_sum"` or `"pbi"`.
+        scalarization: `"tchebycheff_multiply"`, `"tchebycheff"`, `"weighted_sum"`, `"pbi"`, or a function.
         n_neighbours: By default a tenth of the population.
         max_replacements: By default a hundredth of the population.
         children_per_step: At most `n_active`, which is the default.
     """
 
-    scalarization: str = choice("tchebycheff_multiply", "tchebycheff", "weighted_sum", "pbi")
+    scalarization: str | Scalarization = name_or_function(
+        "tchebycheff_multiply", "tchebycheff", "weighted_sum", "pbi"
+    )
     max_replacements: int = size(None)
     crossover: Crossover = crossover_setting(DE())
 

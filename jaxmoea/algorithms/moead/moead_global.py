@@ -25,7 +25,7 @@ from jaxmoea.kernels.geometry.normalization import normalize
 from jaxmoea.kernels.geometry.scalarization import tchebycheff, tchebycheff_multiply
 from jaxmoea.kernels.order import first_k, indexed_keys, nearest
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
-from jaxmoea.variation.mating import pool_parents
+from jaxmoea.variation.mating import parent_rows, pool_parents
 from jaxmoea.variation.space import Space
 
 
@@ -44,7 +44,7 @@ class GlobalReplacement(Host, SteadyState):
         parents = pool_parents(parent_key, take(self._neighbourhood.indices, turns), local, self.pop_size, 2)
         if self.crossover.n_parents == 3:  # DE starts from the subproblem's own solution
             parents = jnp.concatenate([turns[None], parents])
-        return self.breed(breed_key, take(state.population.x, (parents)), context.space), state
+        return self.breed(breed_key, parent_rows(state.population.x, parents), context.space), state
 
     def tell(self, state: HostState, children: Solutions, context: Context) -> HostState:
         population, own = state.population, jnp.arange(self.pop_size)

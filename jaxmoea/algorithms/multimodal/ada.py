@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmoea._settings import number, size
@@ -24,7 +25,7 @@ from jaxmoea.kernels.order import count
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
 from jaxmoea.kernels.survival.coexistence import contest, lodge
 from jaxmoea.kernels.survival.spread import farthest_first
-from jaxmoea.variation.mating import random_parents
+from jaxmoea.variation.mating import parent_rows, random_parents
 from jaxmoea.variation.space import Space
 
 # Quality holds well beyond this, but speed gains no more.
@@ -37,6 +38,9 @@ class ADAState(NamedTuple):
     subproblem: Array  # (capacity,)
     frame: Any  # the host's
     overflowed: Array
+    counts: (
+        Array  # (3,) deletions, explorers and winners so far; -1 in a run that began before they were counted
+    )
 
 
 def _checked_host(name: str, value: Any) -> Host:
@@ -77,6 +81,7 @@ class ADA(Decomposition):
 
     _pop_sizes: ClassVar[Mapping[int, int]] = {**Algorithm._pop_sizes, 3: 105, 10: 230}
     takes_any_order: ClassVar[bool] = True
+    _revision: ClassVar[int] = 2
 
     @classmethod
     def _over(cls, host: str, **settings: Any) -> Self:
@@ -105,7 +110,9 @@ class ADA(Decomposition):
     def init(self, first: Solutions, context: Context) -> ADAState:
         """Lines 1-3."""
         subproblem = jnp.arange(self.pop_size, dtype=jnp.int32)
-        state = ADAState(first, subproblem, self.host.start_frame(first), jnp.bool_(False))
+        state = ADAState(
+            first, subproblem, self.host.start_frame(first), jnp.bool_(False), jnp.zeros(3, jnp.int32)
+        )
         return _with_capacity(state, self.capacity)
 
     def ask(self, state: ADAState, context: Context) -> tuple[Array, ADAState]:
@@ -114,7 +121,7 @@ class ADA(Decomposition):
         present = state.population.present
         pool = present | ((count(present) < 2) & (jnp.arange(len(present)) < self.pop_size))
         parents = random_parents(mating_key, (self.crossover.n_parents, self.children_per_step), pool)
-        return self.breed(breed_key, take(state.population.x, (parents)), context.space), state
+        return self.breed(breed_key, parent_rows(state.population.x, parents), context.space), state
 
     def tell(self, state: ADAState, children: Solutions, context: Context) -> ADAState:
         """Lines 9-19."""
@@ -139,11 +146,12 @@ class ADA(Decomposition):
         # The small term keeps a product that should be whole from rounding down.
         n_nearest = jnp.maximum((self.neighbour_share * count(members.present) + 1e-3).astype(jnp.int32), 1)
         x, group = normalize(both.x, space.lower, space.upper), jnp.where(both.present, subproblem, -1)
-        kept, won = contest(x, group, children.size, n_nearest, beats)
+        kept, won, counts = contest(x, group, children.size, n_nearest, beats)
         (population, subproblem), overflowed = lodge(
             (members.only(kept[:n]), subproblem[:n]), ~kept[:n], (children, subproblem[n:]), kept[n:], won
         )
-        return ADAState(population, subproblem, frame, state.overflowed | overflowed)
+        counts = jnp.where(state.counts < 0, -1, state.counts + counts)
+        return ADAState(population, subproblem, frame, state.overflowed | overflowed, counts)
 
     def report(self, state: ADAState, context: Context) -> Report:
         """Sections III-G and III-H. As in the authors' program, dominated members are set aside first."""
@@ -157,7 +165,8 @@ class ADA(Decomposition):
         )
         tertiary = population.take(spread).only(found)
         sets = {"primary": population.take(best).only(exists), "tertiary": tertiary, "all": population}
-        extras = {"weights": self.weights, "subproblem": state.subproblem}
+        extras = {"weights": self.weights, "subproblem": state.subproblem, "size": count(population.present)}
+        extras |= zip(("deletions", "explorers", "winners"), state.counts, strict=True)
         return Report({"default": tertiary, **sets}, extras, state.overflowed)
 
     def _assign(self, frame: Any, solutions: Solutions, context: Context) -> Array:
@@ -214,6 +223,9 @@ class ADA(Decomposition):
     def with_more_slots(self, state: ADAState) -> ADAState:
         doubled = 2 * state.population.size
         return _with_capacity(state, min(doubled, self.max_capacity or doubled))
+
+    def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
+        return state | {"counts": np.full((len(state["overflowed"]), 3), -1, np.int32)}
 
 
 def _with_capacity(state: ADAState, capacity: int) -> ADAState:

@@ -61,7 +61,7 @@ class OmniOptimizer(Algorithm):
         return self._survive(context.key, state.population.join(children))
 
     def _survive(self, key: Array, candidates: Solutions) -> OmniOptimizerState:
-        fronts = peeled_fronts(self._beaten_by(candidates), candidates.present, self.pop_size)
+        fronts = peeled_fronts(self._beaten_by(candidates), candidates.violation, self.pop_size)
         crowding = special_crowding(candidates.f, candidates.x, fronts, keep_best=True)
         kept = best(self.pop_size, fronts, -crowding, random.uniform(key, fronts.shape))
         return OmniOptimizerState(candidates.take(kept), take(crowding, kept))

@@ -17,6 +17,7 @@ from jaxmoea.kernels.geometry.hyperplane import front_maximum
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.order import best, minimum
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
+from jaxmoea.kernels.xla.serial import only_if
 from jaxmoea.variation.mating import shuffled_parents
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 
@@ -101,17 +102,14 @@ class RVEA(Host):
         """The frame with its new origin and, if an adaptation is due, with ranges that reach up to `high`."""
         low, epoch = lowest(population.f, population.feasible), self._epoch(context)
         # An objective with no range keeps the one that it had, or all vectors would fall into one plane.
-        adapts = (epoch > frame.epoch) & (high - low > 1e-30) & (high - low < jnp.inf)
+        is_due = epoch > frame.epoch
+        adapts = is_due & (high - low > 1e-30) & (high - low < jnp.inf)
         frame = frame._replace(
             origin=jnp.minimum(low, lowest(children.f, children.feasible)),
             ranges=jnp.where(adapts, high - low, frame.ranges),
             epoch=jnp.where((high > low).any(), epoch, frame.epoch),
         )
-        vectors = unit(self._vectors(frame))
-        chords = minimum(
-            squared_distance(vectors[:, None], vectors[None]), ~jnp.eye(self.pop_size, dtype=bool)
-        )
-        return frame._replace(gaps=jnp.maximum(2 * jnp.arcsin(jnp.sqrt(chords) / 2), _SMALLEST_GAP))
+        return frame._replace(gaps=only_if(is_due, lambda: _gaps(self._vectors(frame)), frame.gaps))
 
     def _vectors(self, frame: Fan) -> Array:
         return self.weights if self.normalize else self.weights * (frame.ranges / frame.ranges.max())
@@ -120,3 +118,9 @@ class RVEA(Host):
         """From the origin. Dividing all objectives by one number changes no order, and keeps squares finite."""
         ranges = frame.ranges if self.normalize else frame.ranges.max()
         return normalize(translate(f, frame.origin), jnp.zeros_like(ranges), ranges)
+
+
+def _gaps(vectors: Array) -> Array:
+    vectors = unit(vectors)
+    chords = minimum(squared_distance(vectors[:, None], vectors[None]), ~jnp.eye(len(vectors), dtype=bool))
+    return jnp.maximum(2 * jnp.arcsin(jnp.sqrt(chords) / 2), _SMALLEST_GAP)

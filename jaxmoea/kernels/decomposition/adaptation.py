@@ -4,13 +4,43 @@ Objectives `f` are measured from the reference point, so they are positive, and 
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxmoea.kernels.geometry.association import squared_distance
+from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate, unit_box
 from jaxmoea.kernels.geometry.scalarization import tchebycheff
 from jaxmoea.kernels.order import count, first_keys, index_of, indexed_keys, rank, true_indices
-from jaxmoea.kernels.solutions import column_pairs, take
-from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.solutions import Solutions, column_pairs, take
+from jaxmoea.kernels.survival.niche import squared_niche_radius, thin_by_niche
+from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
+from jaxmoea.kernels.xla.outline import named_in_outlines
+from jaxmoea.kernels.xla.serial import repeated
+
+
+def from_reference(f: Array, ideal: Array, scale: Array | float, offset: Array | float) -> Array:
+    """`f` from the reference point. The offset is added last, so that large objectives do not swallow it."""
+    return jnp.abs(translate(f, ideal)) / scale + offset
+
+
+@named_in_outlines
+def adapt_weights(
+    population: Solutions,
+    weights: Array,
+    archive: Solutions,
+    ideal: Array,
+    n_neighbours: int,
+    scale: Array | float,
+    offset: Array | float,
+) -> tuple[Solutions, Array]:
+    """Lines 22-23 of Algorithm 1: the new population, and its weights."""
+    n, both = population.size, population.join(archive)
+    f = from_reference(both.f, ideal, scale, offset)
+    weights = jnp.concatenate([weights, f[n:] / f[n:].sum(axis=-1, keepdims=True)])  # eq. (6)
+    used, holder = add_promising(f, both.feasible, weights, _undeveloped(archive, population), n_neighbours)
+    holders = both.take(holder)
+    used = delete_shared(holders.f, take(f, holder), holders.violation, weights, used, n)
+    used = thin_by_niche(unit_box(holders.f, used), used, n)
+    return take((holders, weights), true_indices(used, n)[0])
 
 
 def add_promising(
@@ -49,7 +79,7 @@ def add_promising(
         taken = wins & ((own_f / rival_weights).max(axis=-1) < (rivals / rival_weights).max(axis=-1))
         holder = holder.at[slots].set(jnp.where(taken, n + outsider, holders), mode="drop")
         # Insert the new weight into every outsider's sorted list of nearest weights.
-        key = jnp.take(keys, n + outsider, axis=1, mode="clip")
+        key = stored_on_cpu(jnp.take(keys, n + outsider, axis=1, mode="clip"))
         inserted = jnp.clip(key, jnp.pad(nearest_keys[:-1], ((1, 0), (0, 0))), nearest_keys)
         return (
             jnp.where(wins & (index == n + outsider), index, holder),
@@ -57,7 +87,7 @@ def add_promising(
         )
 
     start = (jnp.where(index < n, index, -1), first_keys(keys[:, :n], n_neighbours).T)
-    holder = lax.fori_loop(jnp.int32(0), count(candidates), attempt, start)[0]
+    holder = repeated(attempt, count(candidates), len(candidates), start)[0]
     return holder >= 0, jnp.maximum(holder, 0)
 
 
@@ -74,3 +104,13 @@ def delete_shared(raw: Array, f: Array, violation: Array, weights: Array, used: 
     # A weight with k better ones on its solution goes when that solution is shared by k + 1, the most of any.
     better = jnp.where(used, jnp.where(violation > 0, len(f), count(same)), 0)
     return used & ~((better > 0) & (rank(-better, -place) < count(used) - size))
+
+
+def _undeveloped(archive: Solutions, population: Solutions) -> Array:
+    """Section 3.3: which members of the archive have no member of the population in their niche."""
+    low, high = lowest(archive.f, archive.feasible), highest(archive.f, archive.feasible)
+    points, others = normalize(archive.f, low, high), normalize(population.f, low, high)
+    reach = squared_niche_radius(points, archive.feasible, 1)
+    distance = squared_distance(points[:, None], others[None])
+    inside = (distance < reach) | (distance == 0)
+    return archive.feasible & ((count(inside & population.feasible)) == 0)

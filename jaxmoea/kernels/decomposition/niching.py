@@ -6,22 +6,25 @@ from jax import Array
 from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.replacement import settle
 from jaxmoea.kernels.dominance import nondominated_rank
-from jaxmoea.kernels.order import MOST_COUNTED, best, count, ordered, run_starts, sorted_by
+from jaxmoea.kernels.order import MOST_COUNTED, best, precedence, run_starts, sorted_by
 from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.kernels.xla.lanes import padded
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.outline import named_in_outlines
+from jaxmoea.kernels.xla.reductions import row_sum
 
 
 @named_in_outlines
 def rank_in_niche(niche: Array, cost: Array, mask: Array) -> Array:
     """How many in `mask` share each entry's niche and cost less; ties go to the lower index. `n` outside `mask`."""
-    index = jnp.arange(len(niche), dtype=jnp.int32)
-    niche, keys = computed_once((jnp.where(mask, niche, -1), ordered(cost)))
-    if len(niche) > MOST_COUNTED:
-        order, (niches, _) = sorted_by(niche, keys)
-        return jnp.where(mask, jnp.zeros_like(index).at[order].set(index - run_starts(niches)), len(niche))
-    before = keys[None, :] - (index[None, :] < index[:, None]) < keys[:, None]
-    return computed_once(jnp.where(mask, count(before & (niche[None, :] == niche[:, None])), len(niche)))
+    n, niche = len(niche), jnp.where(mask, niche, -1)
+    if n > MOST_COUNTED:
+        index, (order, (niches, _)) = jnp.arange(n, dtype=jnp.int32), sorted_by(niche, cost)
+        return jnp.where(mask, jnp.zeros_like(index).at[order].set(index - run_starts(niches)), n)
+    niche = computed_once(padded(niche, -1))
+    return computed_once(
+        jnp.where(mask, -row_sum(jnp.where(niche == niche[:n, None], precedence(cost), 0)), n)
+    )
 
 
 @named_in_outlines

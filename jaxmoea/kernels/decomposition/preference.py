@@ -7,54 +7,49 @@ solutions. A solution's *list* holds its nearest subproblems, nearest first.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea.kernels.decomposition.matching import deferred_acceptance, two_level_matching
+from jaxmoea.kernels.decomposition.matching import listed_matching
 from jaxmoea.kernels.decomposition.replacement import settle
-from jaxmoea.kernels.dominance import dominates
+from jaxmoea.kernels.dominance import comparable_columns, margins_of_columns
 from jaxmoea.kernels.geometry.association import projection
-from jaxmoea.kernels.geometry.scalarization import tchebycheff
-from jaxmoea.kernels.order import first_keys, index_of, indexed_keys
-from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
-from jaxmoea.kernels.xla.layout import computed_once
-from jaxmoea.kernels.xla.serial import as_one_kernel, run_by_run
+from jaxmoea.kernels.geometry.scalarization import Scalarization, tchebycheff
+from jaxmoea.kernels.order import first_keys, index_of, indexed_keys, last_key
+from jaxmoea.kernels.solutions import Solutions, take, unstored_feasibility_first
+from jaxmoea.kernels.xla.arithmetic import bits_of
+from jaxmoea.kernels.xla.lanes import padded
+from jaxmoea.kernels.xla.layout import stored_on_cpu
+from jaxmoea.kernels.xla.reductions import row_min
+
+
+def line_keys(f: Array, weights: Array) -> Array:
+    """`indexed_keys` of the distances from `(n, m)` points to the weights' lines, `padded` with `last_key`."""
+    distance = projection(f[:, None], padded(weights, axis=0)[None])[1]
+    keys = indexed_keys(bits_of(distance))
+    return keys | stored_on_cpu(padded(jnp.zeros(len(weights), keys.dtype), last_key(keys)))
+
+
+def nearest_lines(f: Array, weights: Array, length: int) -> Array:
+    """The list `(n, length)` of each of the `(n, m)` points."""
+    keys = line_keys(f, weights)
+    return index_of(first_keys(keys, length), keys)
 
 
 def renewed_lists(lists: Array, scaled: Array, weights: Array, n_stale: Array, batch: int) -> Array:
     """`lists` `(Q, length)` with the last `n_stale` made anew from `scaled` `(Q, m)`, `batch` at a time."""
 
-    def nearest(f: Array, weights: Array) -> Array:
-        keys = indexed_keys(projection(f[:, None], weights[None])[1])
-        return index_of(_lowest(keys, lists.shape[1]), keys)
-
-    @run_by_run
-    def renewed(lists: Array, scaled: Array, weights: Array, n_stale: Array) -> Array:
-        def renew(done: Array, lists: Array) -> Array:
-            first = jnp.maximum(len(lists) - (done + 1) * batch, 0)
-            fresh = nearest(lax.dynamic_slice_in_dim(scaled, first, batch), weights)
-            return lax.dynamic_update_slice_in_dim(lists, fresh, first, 0)
-
-        return lax.fori_loop(0, -(-n_stale // batch), renew, lists)
+    def renew(done: Array, lists: Array) -> Array:
+        first = jnp.maximum(len(lists) - (done + 1) * batch, 0)
+        fresh = nearest_lines(lax.dynamic_slice_in_dim(scaled, first, batch), weights, lists.shape[1])
+        return lax.dynamic_update_slice_in_dim(lists, fresh, first, 0)
 
     # XLA would make one kernel of a tiny loop, which may not hold `computed_once`.
-    return nearest(scaled, weights) if len(weights) <= 16 else renewed(lists, scaled, weights, n_stale)
+    if len(weights) <= 16:
+        return nearest_lines(scaled, weights, lists.shape[1])
+    return lax.fori_loop(0, -(-n_stale // batch), renew, lists)
 
 
-def _lowest(keys: Array, k: int) -> Array:
-    """`first_keys` for rows of at least `k` keys, none negative, which a CPU can do in one kernel."""
-
-    def lowest(keys: Array) -> Array:
-        def following(least: Array, _: None) -> tuple[Array, Array]:
-            # Without a sign, the keys already found wrap round to the top.
-            key = least + (keys - least[:, None]).min(axis=-1)
-            return key + 1, key
-
-        return lax.scan(following, jnp.zeros_like(keys[:, 0]), length=k)[1]
-
-    unsigned = keys.astype(f"u{keys.dtype.name}")
-    selected = as_one_kernel(lowest, lambda same: first_keys(same.astype(keys.dtype), k).T.astype(same.dtype))
-    return selected(unsigned).T.astype(keys.dtype)
-
-
-def adaptive_lengths(solutions: Solutions, scaled: Array, weights: Array, lists: Array) -> Array:
+def adaptive_lengths(
+    solutions: Solutions, scaled: Array, weights: Array, lists: Array, scalarization: Scalarization
+) -> Array:
     """Algorithm 5: each list ends before the first subproblem whose representative the solution dominates.
 
     The first m subproblems always stay. Only feasible solutions are representatives. Returns `(Q,)`.
@@ -63,35 +58,37 @@ def adaptive_lengths(solutions: Solutions, scaled: Array, weights: Array, lists:
     longest = lists.shape[1]
     if longest <= m:
         return jnp.full(len(lists), longest, jnp.int32)
-    home, tested = lists[:, 0], computed_once(lists[:, m:].T)
-    representative, exists = settle(home, tchebycheff(scaled, take(weights, home)), solutions.feasible, n)
-    rivals = computed_once(jnp.where(exists[:, None], take(solutions.f, representative), -jnp.inf))
-    # Gathered objective by objective, which is how `dominates` reads them.
-    rivals = take(rivals.ravel(), m * tested + jnp.arange(m, dtype=jnp.int32)[:, None, None])
-    competitive = dominates(solutions.f[None], jnp.moveaxis(rivals, 0, -1))
-    return jnp.where(competitive, jnp.arange(m, longest, dtype=jnp.int32)[:, None], longest).min(axis=0)
+    home, tested = lists[:, 0], stored_on_cpu(padded(lists[:, m:], 0))
+    representative, exists = settle(home, scalarization(scaled, take(weights, home)), solutions.feasible, n)
+    rivals = jnp.where(exists[:, None], take(solutions.f, representative), -jnp.inf)
+    leads = margins_of_columns(
+        [column.at[tested].get(mode="promise_in_bounds") for column in comparable_columns(rivals)],
+        [column[:, None] for column in comparable_columns(solutions.f)],
+    )
+    return row_min(
+        jnp.where(leads > 0, jnp.minimum(m + jnp.arange(tested.shape[1], dtype=jnp.int32), longest), longest)
+    )
 
 
-def listed_pairs(lists: Array, lengths: Array, n: int) -> Array:
-    """`(N, Q)`: whether each subproblem is among the first `lengths` `(Q,)` on each solution's list."""
-    kept = jnp.arange(lists.shape[1]) < lengths[:, None]
-    solutions = jnp.arange(len(lists), dtype=jnp.int32)[:, None]
-    return jnp.zeros((n, len(lists)), bool).at[lists, solutions].set(kept, mode="promise_in_bounds")
-
-
-@run_by_run
 def matched_solutions(
-    f: Array, scaled: Array, violation: Array, weights: Array, listed: Array | None = None
-) -> Array:
-    """Algorithm 1 or, with `listed`, Algorithm 4: the solution `(N,)` that each subproblem is matched with.
+    f: Array,
+    scaled: Array,
+    violation: Array,
+    weights: Array,
+    last: Array | None = None,
+    scalarization: Scalarization = tchebycheff,
+) -> tuple[Array, Array]:
+    """Algorithm 1 or, with `last`, Algorithm 4: each subproblem's solution, and whether the first level gave it.
 
     Args:
         f: `(Q, m)` from the ideal point, for the subproblems' preference, eq. (3).
         scaled: `(Q, m)` normalised, for the solutions' preference, eq. (4).
         violation: `(Q,)`. Every subproblem prefers less of it.
         weights: `(N, m)`.
-        listed: `(N, Q)`, the pairs that may be matched at the first level.
+        last: `(Q,)`, the last subproblem on each solution's list, or -1 for an empty list.
+        scalarization: That of eq. (3).
     """
-    wish = feasibility_first(tchebycheff(f[None], weights[:, None]), violation)
-    offer = projection(scaled[None], weights[:, None])[1].T
-    return deferred_acceptance(wish, offer) if listed is None else two_level_matching(wish, offer, listed)[0]
+    n = len(f)
+    f, scaled, violation = (padded(rows, 0, axis=0) for rows in (f, scaled, violation))
+    wish = unstored_feasibility_first(scalarization(f[None], weights[:, None]), violation)
+    return listed_matching(wish, projection(scaled[None], weights[:, None])[1], n, last)

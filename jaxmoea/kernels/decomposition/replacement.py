@@ -1,16 +1,37 @@
 """Steady-state replacement for many children at once: each claims slots, and each slot takes its best claimant."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels import random
-from jaxmoea.kernels.order import MOST_SEARCHED, count, first_k, indexed_keys, last_key, ordered, true_indices
-from jaxmoea.kernels.solutions import take
+from jaxmoea.kernels.geometry.scalarization import Scalarization
+from jaxmoea.kernels.order import (
+    MOST_SEARCHED,
+    count,
+    first_from,
+    first_k,
+    index_of,
+    indexed_keys,
+    last_key,
+    ordered,
+    true_indices,
+)
+from jaxmoea.kernels.solutions import (
+    Solutions,
+    choose,
+    entry,
+    feasibility_first,
+    take,
+    unstored_feasibility_first,
+    with_entry,
+)
+from jaxmoea.kernels.xla.arithmetic import smaller
 from jaxmoea.kernels.xla.devices import by_device
-from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.lanes import padded
+from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.kernels.xla.reductions import row_min
+from jaxmoea.kernels.xla.serial import as_one_kernel
+from jaxmoea.kernels.xla.shards import varying_as
 
 _ROAMING_AT_ONCE = 8
 
@@ -52,37 +73,97 @@ def for_each_claim(f: Array, slots: Array) -> Array:
     return computed_once(jnp.repeat(f[:, None], slots.shape[1], axis=1)) if len(f) == 1 else f[:, None]
 
 
+def steady_state_replacement(
+    key: Array,
+    population: Solutions,
+    children: Solutions,
+    weights: Array,
+    cost: Scalarization,
+    pool: Array,
+    limit: int,
+    *,
+    on_ties: bool = False,
+) -> Solutions:
+    """Each child visits the slots of its row of `pool` in random order, and claims the first `limit` that it beats."""
+    held = feasibility_first(cost(population.f, weights), population.violation)
+    if on_ties:  # but not by an absent child
+        held = smaller(held, jnp.finfo(held.dtype).max)
+    held = jnp.where(stored_on_cpu(padded(pool, False)), stored_on_cpu(padded(held, -jnp.inf)), -jnp.inf)
+
+    def offers(weights: Array) -> Array:
+        return unstored_feasibility_first(cost(children.f[:, None], weights), children.violation[:, None])
+
+    offered = offers(padded(weights, axis=0)[None])
+    keys = indexed_keys(
+        random.random_order(key, *offered.shape), offered <= held if on_ties else offered < held
+    )
+    slots, claimed = first_k(keys, min(limit, population.size))
+    # Scoring the few claims again costs less than storing all scores.
+    winner, replaced = settle(slots, offers(take(weights, slots)), claimed, population.size)
+    return choose(replaced, children.take(winner), population)
+
+
 def claim_in_order(cost: Array, beats: Array, order: Array, limit: int) -> tuple[Array, Array]:
     """Each child walks the slots in rising `order` and claims the first `limit` whose holder it beats.
 
     `cost`, `beats` and `order` (a distance, or `random_order`) are `(children, slots)`. Returns as `settle`.
     """
-    return settle(*_claims(cost, beats, order, limit), cost.shape[-1])
+    n_children, n_slots = cost.shape
+    limit = min(limit, n_slots)
+
+    def all_at_once(cost: Array, keys: Array) -> tuple[Array, Array]:
+        return settle(*_claims(cost, keys, limit), n_slots)
+
+    def in_turn(cost: Array, keys: Array) -> tuple[Array, Array]:
+        """Few children come near a high limit, so each walks only as far as it must."""
+
+        def walk(child: Array, slots: tuple[Array, Array]) -> tuple[Array, Array]:
+            row = entry(keys, child)
+
+            def claim(loop: tuple[Array, ...]) -> tuple[Array, ...]:
+                made, key, winner, lowest = loop
+                slot = index_of(key, row)
+                bid = ordered(lax.dynamic_slice(cost, (child, slot), (1, 1))[0, 0])
+                wins = bid < entry(lowest, slot)
+                winner = with_entry(winner, slot, jnp.where(wins, child, entry(winner, slot)))
+                lowest = with_entry(lowest, slot, jnp.minimum(bid, entry(lowest, slot)))
+                return made + 1, first_from(row, key + 1), winner, lowest
+
+            start = jnp.int32(0), row.min(), *slots
+            return lax.while_loop(lambda loop: (loop[0] < limit) & (loop[1] < last_key(row)), claim, start)[
+                2:
+            ]
+
+        unclaimed = ordered(cost[0], jnp.zeros(n_slots, bool))
+        start = varying_as((jnp.zeros(n_slots, jnp.int32), unclaimed), keys)
+        winner, lowest = lax.fori_loop(jnp.int32(0), jnp.int32(n_children), walk, start)
+        return winner, lowest < unclaimed
+
+    return as_one_kernel(in_turn, all_at_once)(cost, indexed_keys(order, beats))
 
 
-def claim_in_pools(
+def sparse_replacement(
     key: Array,
-    cost: Callable[[Array, Array | None], Array],
-    held: Array,
+    population: Solutions,
+    children: Solutions,
+    weights: Array,
+    cost: Scalarization,
     neighbours: Array,
     local: Array,
     limit: int,
-) -> tuple[Array, Array]:
-    """`claim_in_order` in `random_order`, for a large population: a `local` child scores only its `neighbours`.
-
-    Args:
-        key: As for `random_order`.
-        cost: From `(r,)` children and their `(r, k)` slots, or None for all slots, to the cost of each pair.
-        held: `(slots,)`, the cost of each slot's holder.
-        neighbours: `(children, T)` slots.
-        local: `(children,)`. The others visit all slots.
-        limit: The most claims of one child.
-    """
-    n, n_slots = len(local), len(held)
-    own, theirs = _order_words(key, n, n_slots)
-    offered = cost(jnp.arange(n), neighbours)
+) -> Solutions:
+    """`steady_state_replacement` for a large population, where a child's pool is its `(children, T)` `neighbours`
+    if it is `local`, and else all slots. It is scored on no others."""
+    n, n_slots = children.size, population.size
+    held = feasibility_first(cost(population.f, weights), population.violation)
+    own, theirs = random.order_words(key, n, n_slots)
+    offered = feasibility_first(
+        cost(children.f[:, None], take(weights, neighbours)), children.violation[:, None]
+    )
     beats = local[:, None] & (offered < take(held, neighbours))
-    places, *near = _claims(offered, beats, _order(own[:, None], take(theirs, neighbours)), limit)
+    places, *near = _claims(
+        offered, indexed_keys(random.order_of(own[:, None], take(theirs, neighbours)), beats), limit
+    )
     claims = jnp.take_along_axis(neighbours, places, axis=1, mode="clip"), *near
     claims = tuple(jnp.pad(part, [(0, 0), (0, min(limit, n_slots) - part.shape[1])]) for part in claims)
     roaming, exists = true_indices(~local, n + _ROAMING_AT_ONCE)
@@ -91,30 +172,18 @@ def claim_in_pools(
         rows = lax.dynamic_slice_in_dim(
             jnp.where(exists, roaming, n), turn * _ROAMING_AT_ONCE, _ROAMING_AT_ONCE
         )
-        offered = cost(rows, None)
-        found = _claims(offered, offered < held, _order(take(own, rows)[:, None], theirs), limit)
+        f, violation = take((children.f, children.violation), rows)
+        offered = feasibility_first(cost(f[:, None], weights[None]), violation[:, None])
+        found = _claims(
+            offered, indexed_keys(random.order_of(take(own, rows)[:, None], theirs), offered < held), limit
+        )
         return tuple(part.at[rows].set(new, mode="drop") for part, new in zip(claims, found, strict=True))
 
     slots, offers, claimed = lax.fori_loop(0, -(-count(~local) // _ROAMING_AT_ONCE), roam, claims)
-    return settle(slots, offers, claimed, n_slots)
+    winner, replaced = settle(slots, offers, claimed, n_slots)
+    return choose(replaced, children.take(winner), population)
 
 
-def _claims(cost: Array, beats: Array, order: Array, limit: int) -> tuple[Array, Array, Array]:
-    places, claimed = first_k(indexed_keys(order, beats), min(limit, cost.shape[-1]))
+def _claims(cost: Array, keys: Array, limit: int) -> tuple[Array, Array, Array]:
+    places, claimed = first_k(keys, min(limit, cost.shape[-1]))
     return places, jnp.take_along_axis(cost, places, axis=-1, mode="clip"), claimed
-
-
-def random_order(key: Array, n_children: int, n_slots: int) -> Array:
-    """`(children, slots)` integers that put the slots in a random order for each child."""
-    own, theirs = _order_words(key, n_children, n_slots)
-    return _order(own[:, None], theirs[None])
-
-
-def _order_words(key: Array, n_children: int, n_slots: int) -> tuple[Array, Array]:
-    words = computed_once(random.bits(key, (n_children + n_slots,)))
-    return words[:n_children], words[n_children:]
-
-
-def _order(child_words: Array, slot_words: Array) -> Array:
-    # An odd multiplier per child reshuffles one draw per slot, which saves a draw per pair.
-    return (((child_words | 1) * slot_words) >> 1).astype(jnp.int32)

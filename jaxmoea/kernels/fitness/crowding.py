@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.geometry.normalization import span
-from jaxmoea.kernels.order import best, rank
+from jaxmoea.kernels.order import best, count_below, rank
 from jaxmoea.kernels.solutions import Solutions, take
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
@@ -16,7 +16,7 @@ def crowding_distance(f: Array, fronts: Array | None = None) -> Array:
     """Within each of the `fronts`, numbered 0 to `n`, the summed normalised gaps between a point's neighbours."""
     n, m = f.shape
     fronts = jnp.zeros(n, jnp.int32) if fronts is None else fronts
-    places = jax.vmap(rank, (None, 0))(fronts, f.T).T
+    places = _places(fronts, f.T).T
     lined_up = jnp.zeros_like(f).at[places, jnp.arange(m)].set(f, mode="promise_in_bounds")
     sizes = jnp.zeros(n + 1, jnp.int32).at[fronts].add(1)
     start = jnp.full(n + 1, n, jnp.int32).at[fronts].min(places[:, 0])
@@ -38,3 +38,11 @@ def crowded_survivors(solutions: Solutions, k: int) -> tuple[Array, Array]:
     distance = crowding_distance(solutions.f, fronts)
     kept = best(k, fronts, -distance)
     return kept, take(distance, kept)
+
+
+def _places(fronts: Array, values: Array) -> Array:
+    """Each point's `rank` by its front and then by each row of `values`, `(m, n)`."""
+    n = len(fronts)
+    if (n + 1) * n * n >= 2**31:
+        return jax.vmap(rank, (None, 0))(fronts, values)
+    return count_below((fronts * n + count_below(values)) * n + jnp.arange(n, dtype=jnp.int32))

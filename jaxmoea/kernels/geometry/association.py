@@ -14,6 +14,8 @@ from jax import Array
 
 from jaxmoea.kernels.order import nearest
 from jaxmoea.kernels.solutions import columns, take
+from jaxmoea.kernels.xla.arithmetic import bits_of
+from jaxmoea.kernels.xla.lanes import padded
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
 
@@ -64,18 +66,35 @@ def perpendicular_distance(f: Array, weights: Array) -> Array:
 
 def angle(a: Array, b: Array) -> Array:
     """The angle in radians, from the chord between the unit vectors, which is accurate when it is small."""
-    return 2 * jnp.arcsin(jnp.minimum(root(squared_distance(unit(a), unit(b))) / 2, 1))
+    chord = squared_distance(unit(a), unit(b))
+    return 2 * jnp.arctan(root(chord) / root(jnp.maximum(4 - chord, 0)))  # a CPU takes arcsin one by one
+
+
+@named_in_outlines
+def nearest_line(f: Array, weights: Array, mask: Array | None = None) -> Array:
+    """For each of the `(n, m)` points, the nearest line of the `(N, m)` weights in `mask`."""
+    return _nearest(projection(f[:, None], padded(weights, axis=0)[None])[1], mask)
+
+
+@named_in_outlines
+def nearest_direction(f: Array, weights: Array, mask: Array | None = None) -> Array:
+    """The closest weight in angle. Where `f` is not negative this is `nearest_line`, and quicker."""
+    return _nearest(squared_distance(unit(f)[:, None], padded(unit(weights), axis=0)[None]), mask)
+
+
+def _nearest(distances: Array, mask: Array | None) -> Array:
+    return nearest(bits_of(distances), None if mask is None else padded(mask, False))
 
 
 @named_in_outlines
 def associate_by_distance(f: Array, weights: Array, mask: Array | None = None) -> tuple[Array, Array]:
     """For each of the `(n, m)` points, the nearest line of the `(N, m)` weights in `mask`, and its distance."""
-    index = nearest(projection(f[:, None], weights[None])[1], mask)
+    index = nearest_line(f, weights, mask)
     return index, perpendicular_distance(f, take(weights, index))
 
 
 @named_in_outlines
 def associate_by_angle(f: Array, weights: Array, mask: Array | None = None) -> tuple[Array, Array]:
     """For each of the `(n, m)` points, the closest in angle of the `(N, m)` weights in `mask`, and the angle."""
-    index = nearest(squared_distance(unit(f)[:, None], unit(weights)[None]), mask)
+    index = nearest_direction(f, weights, mask)
     return index, angle(f, take(weights, index))

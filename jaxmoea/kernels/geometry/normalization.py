@@ -42,6 +42,11 @@ def normalize(f: Array, ideal: Array, nadir: Array) -> Array:
     return jnp.clip(translate(f, ideal) / span(ideal, nadir), -_FARTHEST, _FARTHEST)
 
 
+def unit_box(f: Array, mask: Array) -> Array:
+    """`f`, normalised by the ranges of the rows in `mask`."""
+    return normalize(f, lowest(f, mask), highest(f, mask))
+
+
 def within_front(solutions: Solutions) -> Array:
     """The objectives, normalised by the ranges of the non-dominated solutions."""
     front = nondominated(solutions.f, solutions.violation)

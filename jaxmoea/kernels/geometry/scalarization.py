@@ -5,15 +5,17 @@
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea.kernels.geometry.association import projection, root, total
 from jaxmoea.kernels.solutions import columns
+from jaxmoea.kernels.xla.arithmetic import larger
 
 ZERO_WEIGHT = 1e-6
+Scalarization = Callable[[Array, Array], Array]
 
 
 def weighted_sum(f: Array, weights: Array) -> Array:
@@ -23,12 +25,12 @@ def weighted_sum(f: Array, weights: Array) -> Array:
 
 def tchebycheff(f: Array, weights: Array) -> Array:
     """`max(|f_i| / w_i)` from the ideal point, whose optimum lies along `w`. A zero weight counts as 1e-6."""
-    return _largest(_products(jnp.abs(f), 1 / _positive(weights)))
+    return _largest(_products(jnp.abs(f), 1 / positive(weights)))
 
 
 def tchebycheff_multiply(f: Array, weights: Array) -> Array:
     """`max(w_i |f_i|)` from the ideal point. A zero weight counts as 1e-6."""
-    return _largest(_products(jnp.abs(f), _positive(weights)))
+    return _largest(_products(jnp.abs(f), positive(weights)))
 
 
 def pbi(f: Array, weights: Array, theta: Array | float = 5.0) -> Array:
@@ -45,11 +47,11 @@ def inverted_pbi(f: Array, weights: Array, theta: Array | float = 0.1) -> Array:
 
 def augmented_asf(f: Array, weights: Array, alpha: Array | float = 1e-6) -> Array:
     """`max(f_i / w_i) + alpha sum(f_i / w_i)` from the nadir point: eq. (5) of the MOEA/AD paper."""
-    terms = _products(f, 1 / _positive(weights))
+    terms = _products(f, 1 / positive(weights))
     return _largest(terms) + alpha * total(terms)
 
 
-def _positive(weights: Array) -> Array:
+def positive(weights: Array) -> Array:
     return jnp.where(weights > 0, weights, ZERO_WEIGHT)
 
 
@@ -58,5 +60,4 @@ def _products(f: Array, factors: Array) -> list[Array]:
 
 
 def _largest(terms: Iterable[Array]) -> Array:
-    # One machine instruction, where jnp.maximum takes three to pass NaN on.
-    return functools.reduce(lambda a, b: jnp.where(a > b, a, b), terms)
+    return functools.reduce(larger, terms)

@@ -135,9 +135,7 @@ def rank_in_niche(niche: Array, cost: Array, mask: Array) -> Array:
     """How many in `mask` share each entry's niche and cost less; ties go to the lower index. `n` outside `mask`."""
     niche = shaped("niche", niche, "members")
     cost, mask = shaped("cost", cost, len(niche)), mask_of("mask", mask, len(niche))
-    # The plain kernel subtracts 1 from a key, which a whole number may have no room for.
-    keys = cost_keys(cost) if jnp.issubdtype(cost.dtype, jnp.floating) else order.rank(cost_keys(cost))
-    return niching.rank_in_niche(cost_keys(niche), order.ordered(keys, mask), mask)
+    return niching.rank_in_niche(cost_keys(niche), order.ordered(cost_keys(cost), mask), mask)
 
 
 @under_any_rules

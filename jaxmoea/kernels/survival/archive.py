@@ -5,11 +5,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels import random
-from jaxmoea.kernels.dominance import dominated_by, repeats
+from jaxmoea.kernels.dominance import dominated_by, margins
 from jaxmoea.kernels.geometry.association import squared_distance
-from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
+from jaxmoea.kernels.geometry.normalization import unit_box
 from jaxmoea.kernels.order import argmin, count, minimum, ordered, rank, running_count, true_indices
-from jaxmoea.kernels.solutions import Solutions, columns, take
+from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.kernels.survival.niche import thin_by_niche
+from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
 _FEWEST_CHALLENGED = 128
@@ -20,6 +22,27 @@ def empty_archive(like: Solutions, capacity: int) -> Solutions:
     return like.take(jnp.zeros(capacity, jnp.int32)).only(jnp.zeros(capacity, bool))
 
 
+def admitted(archive: Solutions, newcomers: Solutions) -> Array:
+    """Which of the archive, followed by the newcomers, are distinct and dominated by neither."""
+    f, violation = (
+        jnp.concatenate(pair) for pair in ((archive.f, newcomers.f), (archive.violation, newcomers.violation))
+    )
+    outdated = dominated_by(archive.f, archive.violation, newcomers.f, newcomers.violation)
+    eligible = (violation == minimum(violation)) & (violation < jnp.inf)
+    leads = margins(newcomers.f, f, eligible)
+    is_earlier = jnp.arange(leads.shape[1]) < archive.size + jnp.arange(newcomers.size)[:, None]
+    beaten = computed_once(count(leads > -is_earlier.astype(leads.dtype))) > 0
+    return jnp.concatenate([archive.present & ~outdated, eligible[archive.size :] & ~beaten])
+
+
+@named_in_outlines
+def update_niche_archive(archive: Solutions, newcomers: Solutions) -> Solutions:
+    """Section 3.2 of the AdaW paper: the least crowded of the `admitted`, in the slots of `archive`."""
+    both, kept = archive.join(newcomers), admitted(archive, newcomers)
+    slots, filled = true_indices(thin_by_niche(unit_box(both.f, kept), kept, archive.size), archive.size)
+    return both.take(slots).only(filled)
+
+
 @named_in_outlines
 def update_archive(archive: Solutions, children: Solutions) -> Solutions:
     """The non-dominated, distinct members of both sets, in the slots of `archive`. The cost is linear in those.
@@ -27,15 +50,7 @@ def update_archive(archive: Solutions, children: Solutions) -> Solutions:
     When they do not fit, the children and a sample of the members compete: those nearest to a point in an earlier
     slot go, so that of two close points one stays. The best point on each objective always stays.
     """
-    size, f, violation = archive.size, children.f, children.violation
-    stays = archive.present & ~dominated_by(archive.f, archive.violation, f, violation)
-    covered = (archive.violation == violation[:, None]) & stays
-    for own, other in zip(columns(f), columns(archive.f), strict=True):
-        covered &= other <= own[:, None]
-    enters = children.present & (count(covered | (archive.violation < violation[:, None])) == 0)
-    enters &= ~dominated_by(f, violation, f, violation) & ~repeats(f, enters)
-
-    kept = jnp.concatenate([stays, enters])
+    size, f, kept = archive.size, children.f, admitted(archive, children)
     kept = lax.cond(
         count(kept) > size, lambda: _thinned(jnp.concatenate([archive.f, f]), kept, size), lambda: kept
     )
@@ -50,7 +65,7 @@ def _thinned(f: Array, kept: Array, size: int) -> Array:
     # The children's values stand in for a random key, which an archive is not given.
     start = (random.scrambled(ordered(f[size:, 0]).astype(jnp.uint32)).sum() >> 1).astype(jnp.int32) % size
     rows = jnp.concatenate([(start + index[:n_challenged] * (size // n_challenged)) % size, index[size:]])
-    scaled = normalize(f, lowest(f, kept), highest(f, kept))
+    scaled = unit_box(f, kept)
     is_earlier = kept & (index < rows[:, None])
     gap = minimum(squared_distance(take(scaled, rows)[:, None], scaled[None]), is_earlier)
     is_best = count(argmin(f.T, kept) == rows[:, None]) > 0

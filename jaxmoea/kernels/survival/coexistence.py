@@ -10,7 +10,9 @@ from jax import Array, lax
 from jaxmoea.kernels.geometry.association import squared_distance
 from jaxmoea.kernels.order import count, rank, true_indices
 from jaxmoea.kernels.solutions import take
+from jaxmoea.kernels.xla.lanes import padded, padded_length
 from jaxmoea.kernels.xla.layout import computed_once
+from jaxmoea.kernels.xla.reductions import row_max, row_min
 
 # Keys give up this many bits to the slot's index, or more if they must. It is fixed so that enlarging a
 # population changes no comparison; in float32, distances within 0.1% of each other then go by index.
@@ -20,6 +22,7 @@ _INDEX_BITS = 14
 class Contest(NamedTuple):
     kept: Array  # (members + children,) who is in the population afterwards
     won: Array  # (children,) who deleted somebody
+    counts: Array  # (3,) of deletions, and of additions with no rival and with a beaten one
 
 
 def contest(
@@ -38,15 +41,22 @@ def contest(
         n_nearest: ADA's L.
         beats: From one row for each child, `(children,)`, to whether the child beats it.
     """
-    n, n_members = len(x), len(x) - n_children
+    n_rows, n_members = len(x), len(x) - n_children
+    own, own_group = x[n_members:], computed_once(group[n_members:])
+    x, group = padded(x, 0, axis=0), padded(group, -1)
+    n = len(x)
     slot, turn = jnp.arange(n, dtype=jnp.int32), jnp.arange(n_children, dtype=jnp.int32)
-    bits = max(n.bit_length(), _INDEX_BITS)
-    distance = squared_distance(x[n_members:, None], x[None])
+    bits = max(padded_length(n).bit_length(), _INDEX_BITS)
+    distance = squared_distance(own[:, None], x[None])
     unsigned = jnp.dtype(f"uint{8 * distance.dtype.itemsize}")
     # Keys order as the distances do and end in the slot. The sign bit marks those who cannot be rivals.
     stranger = unsigned.type(1 << (8 * unsigned.itemsize - 1))
     group = computed_once(group)
-    in_group = (group == group[n_members:, None]) & (group >= 0) & (slot < n_members + turn[:, None])
+    # An absent child's group matches no other.
+    in_group = (
+        jnp.where(slot < n_members + turn[:, None], group, -1)
+        == jnp.where(own_group < 0, -2, own_group)[:, None]
+    )
     keys = (lax.bitcast_convert_type(distance, unsigned) >> bits << bits) | slot.astype(unsigned)
     keys = computed_once(keys | jnp.where(in_group, unsigned.type(0), stranger))
     uncounted = computed_once(jnp.where((group >= 0) & (slot < n_members), unsigned.type(0), stranger))
@@ -55,8 +65,9 @@ def contest(
     def visit(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         radius, deleted_by, _ = loop
         # Keys within the radius wrap round to the top.
-        key = computed_once(radius + (keys - radius[:, None]).min(axis=-1))
-        nearer = count(((keys & ~stranger) | uncounted) < key[:, None])
+        key = computed_once(radius + row_min(keys - radius[:, None]))
+        # The mask depends on the round, or XLA would store a second matrix.
+        nearer = count(((keys & (key | ~stranger)[:, None]) | uncounted) < key[:, None])
         is_rival = computed_once((key >= radius) & (key < stranger) & (nearer < n_nearest))
         rival = (key & ((1 << bits) - 1)).astype(jnp.int32)
         deleted_by = deleted_by.at[jnp.where(is_rival & beats(rival), rival, n)].min(turn, mode="drop")
@@ -66,9 +77,13 @@ def contest(
     radius, deleted_by, _ = lax.while_loop(lambda loop: loop[2], visit, start)
 
     # 2 for a rival that the child deletes, 1 for one that it meets and fails to, 0 for one gone by its turn.
-    met = (keys < radius[:, None]) & (deleted_by >= turn[:, None])
-    meeting = jnp.where(met, 1 + (deleted_by == turn[:, None]).astype(jnp.int32), 0)
-    with_members, with_children = computed_once((meeting[:, :n_members].max(axis=-1), meeting[:, n_members:]))
+    def meeting(slots: slice) -> Array:
+        outcome = jnp.clip(turn[:, None] - deleted_by[slots], -1, 1)
+        return jnp.where(keys[:, slots] < radius[:, None], jnp.where(outcome > 0, 0, 2 + outcome), 0)
+
+    with_members, with_children = computed_once(
+        (row_max(meeting(slice(n_members))), meeting(slice(n_members, n_rows)))
+    )
 
     # An earlier child is a rival only if it entered. Each round settles at least one more child.
     def admit(loop: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -77,7 +92,9 @@ def contest(
 
     result = lax.while_loop(lambda loop: loop[1], admit, (with_members, jnp.bool_(True)))[0]
     entered = jnp.concatenate([jnp.ones(n_members, bool), result != 1])
-    return Contest((group >= 0) & entered & (deleted_by == n_children), result == 2)
+    entered, stays = entered & (group[:n_rows] >= 0), deleted_by[:n_rows] == n_children
+    counts = [count(entered & ~stays), count(entered[n_members:] & (result == 0)), count(result == 2)]
+    return Contest(entered & stays, result == 2, jnp.stack(counts))
 
 
 def lodge(rows: Any, free: Array, newcomers: Any, wanted: Array, first: Array) -> tuple[Any, Array]:

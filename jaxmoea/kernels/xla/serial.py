@@ -1,14 +1,20 @@
-"""Long loops of small steps on a CPU."""
+"""Loops and branches that a CPU and an accelerator take in different ways."""
 
 from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.interpreters import batching, mlir
 
 from jaxmoea.kernels.xla.devices import ONE_KERNEL, by_device, compiling_for
+from jaxmoea.kernels.xla.shards import varying_as
 
 
 def run_by_run(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -40,3 +46,48 @@ def as_one_kernel(
         return by_device(kernel, partial(accelerator or function, **static), *arrays)
 
     return call
+
+
+def row_by_row(function: Callable[..., Any], n: int, *arrays: Any) -> Any:
+    """`function(row, *arrays)` for each of `n` rows. A CPU takes one at a time, so it never stores a matrix."""
+
+    def rows(mapped: Callable[..., Any], *arrays: Any) -> Any:
+        return mapped(lambda row: function(row, *arrays), jnp.arange(n, dtype=jnp.int32))
+
+    return as_one_kernel(partial(rows, lax.map), partial(rows, lambda one, each: jax.vmap(one)(each)))(
+        *arrays
+    )
+
+
+def repeated(body: Callable[[Array, Any], Any], times: Array, most: int, state: Any) -> Any:
+    """`body(turn, state)` for `times <= most` turns. An accelerator idles through the rest, as each turn of a loop of
+    unknown length would make it wait for the host."""
+
+    def padded_out(times: Array, state: Any) -> Any:
+        def turn(number: Array, state: Any) -> Any:
+            return jax.tree.map(partial(jnp.where, number < times), body(number, state), state)
+
+        return lax.fori_loop(np.int32(0), np.int32(most), turn, state)
+
+    return by_device(
+        lambda times, state: lax.fori_loop(np.int32(0), times, body, state), padded_out, times, state
+    )
+
+
+def only_if(needed: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
+    """`compute()` if it is `needed`. Under `vmap`, a CPU skips it whenever no run of its block needs it."""
+
+    def chosen(needed: Array) -> Any:
+        return jax.tree.map(partial(jnp.where, needed), compute(), otherwise)
+
+    def skipping(needed: Array) -> Any:
+        return lax.cond(_in_any_run.bind(needed), chosen, lambda _: varying_as(otherwise, needed), needed)
+
+    return by_device(skipping, chosen, needed)
+
+
+_in_any_run = Primitive("in_any_run")
+_in_any_run.def_impl(jnp.asarray)
+_in_any_run.def_abstract_eval(lambda flag: flag)
+batching.primitive_batchers[_in_any_run] = lambda flags, _: (_in_any_run.bind(flags[0].any()), None)
+mlir.register_lowering(_in_any_run, lambda _, flag: [flag])
