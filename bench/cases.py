@@ -37,18 +37,21 @@ CASES = {
     "dtlz2-1000": Case("dtlz2", 3, 1000, 91, 50),
     "rivals": Case("dtlz2", 3, 12, 91, 60),  # short, since some of the peers are slow
 }
+IN_EVOMO = ("moead", "nsga2", "nsga3", "rvea")
 # Ours, the peer, and the targets with 3 and with 5 objectives.
 _STANDARD = [
     ("floor", None, None, None),
     ("auto", "pymoo nsga3", 8, 5),
-    ("moead", "pygmo moead", 7, 10),
+    ("moead", "pygmo moead", 10, 14),
     ("moead", "pygmo moead_gen", None, None),
     ("moead", "pymoo moead", 500, 500),
-    ("nsga2", "pygmo nsga2", 5, 6),
-    *((ours, "pymoo nsga3", 110, 70) for ours in ("nsga3", "theta_dea", "rvea")),
-    *((ours, "pymoo nsga3", 50, 30) for ours in ("moead_ad", "maoea_scs")),
-    *((ours, "pymoo nsga3", 35, 20) for ours in ("adaw", "moead_astm")),
-    *((ours, f"evomo {ours}", None, None) for ours in ("moead", "nsga2", "nsga3", "rvea")),
+    ("nsga2", "pygmo nsga2", 8, 9),
+    *((ours, "pymoo nsga3", 115, 75) for ours in ("nsga3", "theta_dea", "rvea")),
+    ("moead_ad", "pymoo nsga3", 50, 40),
+    ("maoea_scs", "pymoo nsga3", 65, 40),
+    ("adaw", "pymoo nsga3", 45, 22),
+    ("moead_astm", "pymoo nsga3", 35, 25),
+    *((ours, f"evomo {ours}", None, None) for ours in IN_EVOMO),
 ]
 _ADA_HOSTS = ("moead_agr", "moead_du", "emoead", "nsga3", "theta_dea", "rvea")
 _IN_PYMOO = ("spea2", "sms_emoa", "gde3", "rnsga2", "ctaea", "age_moea", "agemoea2", "omni_optimizer")
@@ -61,7 +64,7 @@ RACES = [
     *(Race("dtlz2-3", ours, peer, target) for ours, peer, target, _ in _STANDARD),
     *(Race("dtlz2-5", ours, peer, target) for ours, peer, _, target in _STANDARD),
     *(Race("sympart1", f"{host}_ada", "pymoo nsga3", 30) for host in _ADA_HOSTS),
-    Race("dtlz2-1000", "moead", "pygmo moead", 5),
+    Race("dtlz2-1000", "moead", "pygmo moead", 8),
     *(Race("rivals", ours, f"pymoo {ours}", 5 if ours == "sms_emoa" else 20) for ours in _IN_PYMOO),
     *(Race("rivals", ours, "pymoo nsga3", 5) for ours in _RIVALS),
     *(Race("rivals", ours, "pymoo nsga3", 1) for ours in ("hype", "moead_dd", "trimoea_tar")),

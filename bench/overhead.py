@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxmoea as jm
 from bench import ours, record
-from bench.cases import CASES, RUNS
+from bench.cases import CASES, RUNS, STANDARD_ALGORITHMS
 
 _VARIABLES = {
     "width": jm.Real(1e-3, 1, log=True),
@@ -57,6 +57,7 @@ def _inside_jit(name: str) -> float:
     def batch(seeds: Any) -> Any:
         return jm.run_batch(algorithm, problem, seeds=seeds, max_evals=case.max_evals, progress=False).f
 
+    ours.warm_up(name, case, RUNS)  # or the plain call would not be fused
     inside, plain = (
         _second_call(lambda form=form: jax.block_until_ready(form(np.arange(RUNS))), clock=time.process_time)
         for form in (jax.jit(batch), batch)
@@ -78,8 +79,7 @@ def main(out: Path) -> None:
         for job, function, evals in jobs
     ]
     rows += [
-        {"job": f"{name} inside jit", "times_plain_call": _inside_jit(name)}
-        for name in ("moead", "nsga2", "nsga3", "moead_ad")
+        {"job": f"{name} inside jit", "times_plain_call": _inside_jit(name)} for name in STANDARD_ALGORITHMS
     ]
     record.save(out / "overhead.json", rows)
     record.print_table(rows)

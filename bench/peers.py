@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.cases import Case
+from bench import evomo, record
+from bench.cases import RUNS, Case
 
 # The module and the class, where our name does not give them.
 _PYMOO = {
@@ -19,10 +20,11 @@ _PYMOO = {
 
 
 class Outcome(NamedTuple):
-    """The last population's objectives, and the evaluations that the run made."""
+    """The last population's objectives, the evaluations that the call made, and the form that the peer ran in."""
 
     f: np.ndarray
     evals: int
+    form: str | None = None
 
 
 def is_installed(peer: str) -> bool:
@@ -34,6 +36,11 @@ def run(peer: str, case: Case, seed: int) -> Outcome:
     """`peer` is a library and an algorithm, such as "pygmo moead". Its other settings are its defaults."""
     library, algorithm = peer.split()
     return {"pygmo": _pygmo, "pymoo": _pymoo, "evomo": _evomo}[library](algorithm, case, seed)
+
+
+def warm_up(peer: str, case: Case, seed: int) -> None:
+    """Import the peer, and compile it if it can be."""
+    run(peer, case if peer.startswith("evomo") else case._replace(generations=2), seed)
 
 
 def _pygmo(algorithm: str, case: Case, seed: int) -> Outcome:
@@ -78,17 +85,7 @@ def _pymoo(algorithm: str, case: Case, seed: int) -> Outcome:
 
 def _evomo(algorithm: str, case: Case, seed: int) -> Outcome:
     import torch
-    from evomo import algorithms
-    from evomo.problems import numerical
-    from evox.workflows import StdWorkflow
 
+    form = evomo.fastest(algorithm, case, RUNS // record.CORES)
     torch.manual_seed(seed)
-    kind = getattr(algorithms, "TensorMOEAD" if algorithm == "moead" else algorithm.upper())
-    settings = {"max_gen": case.generations} if algorithm == "rvea" else {}
-    solver = kind(case.pop_size, case.n_obj, torch.zeros(case.n_var), torch.ones(case.n_var), **settings)
-    workflow = StdWorkflow(solver, getattr(numerical, case.problem.upper())(d=case.n_var, m=case.n_obj))
-    workflow.init_step()
-    for _ in range(case.generations - 1):
-        workflow.step()
-    f = workflow.algorithm.fit.numpy()
-    return Outcome(f[np.isfinite(f).all(axis=1)], case.max_evals)  # its RVEA marks empty slots with NaN
+    return Outcome(evomo.filled(form.run(case.generations)[0]), form.runs * case.max_evals, form.name)

@@ -51,10 +51,11 @@ def _measure(races: list[Race], rounds: int, pool: Executor) -> list[record.Row]
     rivals = {race.peer for race in races}
     compiling = {name: ours.warm_up(name, case, RUNS) for name in entrants if name not in rivals}
     for name in filter(None, rivals):
-        list(pool.map(partial(peers.run, name, case._replace(generations=2)), range(4 * record.CORES)))
+        list(pool.map(partial(peers.warm_up, name, case), range(2 * record.CORES)))
 
     costs: dict[str, list[float]] = defaultdict(list)
     quality: dict[str, list[float]] = defaultdict(list)
+    forms: dict[str, str | None] = {}
     for number in range(rounds):
         for name in entrants:
             if name in rivals:
@@ -66,6 +67,7 @@ def _measure(races: list[Race], rounds: int, pool: Executor) -> list[record.Row]
                 )
                 cost = 1e6 * (time.perf_counter() - started) / sum(outcome.evals for outcome in outcomes)
                 quality[name] += [ours.igd_plus(outcome.f, case) for outcome in outcomes]
+                forms[name] = outcomes[0].form
             else:
                 ours.warm_up(name, case, RUNS)  # with many entrants, its programs may have left the memory
                 result, seconds = ours.timed(name, case, RUNS)
@@ -82,7 +84,8 @@ def _measure(races: list[Race], rounds: int, pool: Executor) -> list[record.Row]
         row["total_s"] = compiling[race.ours] + cost * RUNS * case.max_evals / 1e6
         if race.peer:
             ratio = float(np.median(np.divide(costs[race.peer], costs[race.ours])))
-            row |= {"peer": race.peer, "peer_us_per_eval": statistics.median(costs[race.peer])}
+            row |= {"peer": race.peer, "peer_form": forms[race.peer]}
+            row |= {"peer_us_per_eval": statistics.median(costs[race.peer])}
             row |= {"peer_igd_plus": float(np.median(quality[race.peer])), "times_faster": ratio}
             row |= {"target": race.target, "met": None if race.target is None else ratio >= race.target}
         rows.append(row)

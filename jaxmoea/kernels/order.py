@@ -57,7 +57,7 @@ def argmin(values: Array, mask: Array | None = None) -> Array:
     """The index of the smallest value within `mask`, or 0 where there is none."""
     keys = computed_once(ordered(values, mask))
     lowest = row_min(keys)[..., None]
-    bits = _index_bits(keys)
+    bits = index_bits(keys.shape[-1])
     # Not `keys == lowest`: were XLA to compute the keys twice, rounding could leave no match.
     ceiling = last_key(keys) >> bits
     excess = jnp.clip(keys, lowest, jnp.minimum(lowest, last_key(keys) - ceiling) + ceiling) - lowest
@@ -76,19 +76,19 @@ def indexed_keys(values: Array, mask: Array | None = None, axis: int = -1) -> Ar
     That suits distances and random numbers, but not objective values.
     """
     keys = ordered(values)
-    bits = _index_bits(keys, axis)
+    bits = index_bits(keys.shape[axis])
     keys = (keys >> bits << bits) | lax.broadcasted_iota(keys.dtype, keys.shape, axis % keys.ndim)
     return keys if mask is None else jnp.where(mask, keys, last_key(keys))
 
 
 def index_of(key: Array, keys: Array) -> Array:
     """The position along the last axis of `keys` that `key`, one of them, stands for."""
-    return jnp.minimum(key & ((1 << _index_bits(keys)) - 1), keys.shape[-1] - 1).astype(jnp.int32)
+    return jnp.minimum(key & ((1 << index_bits(keys.shape[-1])) - 1), keys.shape[-1] - 1).astype(jnp.int32)
 
 
 def unindexed(keys: Array, n: int) -> Array:
     """The floats, none negative, whose `bits_of` gave these `indexed_keys` among `n`."""
-    bits = padded_length(n).bit_length()
+    bits = index_bits(n)
     return lax.bitcast_convert_type(keys >> bits << bits, f"float{8 * keys.dtype.itemsize}")
 
 
@@ -245,9 +245,10 @@ def _invert(places: Array, size: int) -> Array:
     return written(places) if len(places) * size > MOST_SEARCHED else by_device(written, searched, places)
 
 
-def _index_bits(keys: Array, axis: int = -1) -> int:
-    # One spare value, so that no entry's key equals `last_key`. Padding changes no key.
-    return padded_length(keys.shape[axis]).bit_length()
+def index_bits(n: int) -> int:
+    """How many bits of one of `n` `indexed_keys` hold its index. Padding changes no key."""
+    # One spare value, so that no entry's key equals `last_key`.
+    return padded_length(n).bit_length()
 
 
 def _positions(keys: Array) -> Array:

@@ -32,19 +32,22 @@ def test_one_child_update_and_selections_equal_numpy(float64, host):
     x = rng.uniform(LOWER, UPPER, (N, 2))
     state = ours.init(x, objectives(x))
     plain = reference.ADA(hosts.UNDER_ADA[host](WEIGHTS, objectives(x)), x, objectives(x), UPPER - LOWER)
-    events = set()
+    events = []
     for step in range(STEPS):
         child = rng.uniform(LOWER, UPPER)
-        events.add(plain.step(child, objectives(child), step / STEPS))
+        events.append(plain.step(child, objectives(child), step / STEPS))
         state = ours.tell(state, child[None], objectives(child)[None], step)
         members = [plain.members[slot] for slot in sorted(plain.members)]
         np.testing.assert_array_equal(shown(state.population), [m.x for m in members], err_msg=str(step))
         present = np.asarray(state.population.violation) < np.inf
         assert np.asarray(state.subproblem)[present].tolist() == [m.subproblem for m in members]
     # An explorer, a loser, and winners over one member and over two.
-    assert events >= {(True, 0), (False, 0), (False, 1), (False, 2)}
+    assert set(events) >= {(True, 0), (False, 0), (False, 1), (False, 2)}
 
-    sets = ours.report(state, STEPS - 1).sets
+    sets, extras, _ = ours.report(state, STEPS - 1)
+    explored, deleted = np.array(events).T
+    counts = [extras[name] for name in ("size", "explorers", "winners", "deletions")]
+    assert counts == [len(plain.members), explored.sum(), (deleted > 0).sum(), deleted.sum()]
     np.testing.assert_array_equal(shown(sets["primary"]), plain.primary())
     tertiary = shown(sets["tertiary"])
     assert len(plain.front()) > len(tertiary) == N
@@ -63,10 +66,12 @@ def test_a_batch_of_children_contests_as_if_one_by_one(seed, n_nearest, n_groups
     # Whole numbers, so that points coincide, and distances and costs tie.
     x, cost = rng.integers(6, size=(40, 2)).astype(np.float32), rng.integers(8, size=40)
     group = rng.integers(-1, n_groups, 40)
-    kept, won = contest_of_twelve(x, group, n_nearest, cost)
+    kept, won, (deletions, explorers, n_won) = contest_of_twelve(x, group, n_nearest, cost)
     alive, winners = reference.contest(x, group, 12, n_nearest, cost)
     assert set(np.flatnonzero(kept)) == alive
     assert set(np.flatnonzero(won) + 28) == winners
+    assert n_won == len(winners)
+    assert (group[:28] >= 0).sum() + explorers + n_won - deletions == len(alive)
 
 
 def test_winners_get_the_last_free_slots():

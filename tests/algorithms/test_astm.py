@@ -93,6 +93,8 @@ def test_astm_equals_the_paper(float64, name, kernel_form):
             np.testing.assert_allclose(state.nadir, nadir, rtol=1e-9)
             np.testing.assert_array_equal(state.population.f, f)
             np.testing.assert_allclose(state.effort.utility, utility, rtol=1e-9)
+            np.testing.assert_array_equal(state.first_level, first)
+            np.testing.assert_array_equal(state.lengths, np.asarray(lengths)[partners])
             seen |= {("plane", regular), ("one level", first.all()), *lengths}
             seen.add(("same scale", np.array_equal(before, (ideal, nadir))))
     assert seen >= {(event, happens) for event in ("plane", "one level", "same scale") for happens in (0, 1)}

@@ -32,6 +32,21 @@ def test_bounded_sbx_is_distributed_as_pymoo():
     assert_same_distribution(apply(jm.SBX(eta=2), [A, B]), theirs[0])
 
 
+@pytest.mark.parametrize("bounded", [True, False])
+def test_long_rows_that_share_their_spreads_keep_each_childs_law(bounded):
+    """One child of each of many steps, since those of one step draw on the same numbers."""
+    sbx, repeats = jm.SBX(eta=2, bounded=bounded), 25
+    a, b, lower, upper = (np.tile(row, repeats) for row in (A[0], B[0], LOWER, UPPER))
+
+    def children(seed):
+        return sbx(random.from_seed(seed), [np.tile(a, (16, 1)), np.tile(b, (16, 1))], lower, upper)
+
+    steps = np.asarray(jax.jit(jax.vmap(children))(np.arange(N // repeats)))
+    assert_same_distribution(steps[:, 0].reshape(-1, 2), apply(sbx, [A, B]))
+    for others in (steps[:, 1], np.roll(steps[:, 0], 2, axis=1)):  # the next child, and the next variable
+        assert abs(np.corrcoef(steps[:, 0, ::2].ravel(), others[:, ::2].ravel())[0, 1]) < 0.03
+
+
 def test_clipped_sbx_follows_the_unbounded_formula():
     rng = np.random.default_rng(0)
     u = rng.random((N, 2))

@@ -124,7 +124,8 @@ class MOEADSTM(_Matching):
 
     def _select(self, everyone: Solutions, f: Array, scaled: Array) -> Array:
         """Each subproblem's solution, `(N,)`. Subproblems judge by `f`, and solutions by `scaled`."""
-        return run_by_run(matched_solutions)(f, scaled, everyone.violation, self.weights)[0]
+        match = run_by_run(lambda *arrays: matched_solutions(*arrays, None, tchebycheff))
+        return match(f, scaled, everyone.violation, self.weights)[0]
 
 
 class ASTM(_Matching):

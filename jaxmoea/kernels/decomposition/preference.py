@@ -11,7 +11,7 @@ from jaxmoea.kernels.decomposition.matching import listed_matching
 from jaxmoea.kernels.decomposition.replacement import settle
 from jaxmoea.kernels.dominance import comparable_columns, margins_of_columns
 from jaxmoea.kernels.geometry.association import projection
-from jaxmoea.kernels.geometry.scalarization import Scalarization, tchebycheff
+from jaxmoea.kernels.geometry.scalarization import Scalarization
 from jaxmoea.kernels.order import first_keys, index_of, indexed_keys, last_key
 from jaxmoea.kernels.solutions import Solutions, take, unstored_feasibility_first
 from jaxmoea.kernels.xla.arithmetic import bits_of
@@ -75,8 +75,8 @@ def matched_solutions(
     scaled: Array,
     violation: Array,
     weights: Array,
-    last: Array | None = None,
-    scalarization: Scalarization = tchebycheff,
+    last: Array | None,
+    scalarization: Scalarization,
 ) -> tuple[Array, Array]:
     """Algorithm 1 or, with `last`, Algorithm 4: each subproblem's solution, and whether the first level gave it.
 

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels.geometry.association import squared_distance
-from jaxmoea.kernels.order import count, rank, true_indices
+from jaxmoea.kernels.order import count, index_bits, rank, true_indices
 from jaxmoea.kernels.solutions import take
-from jaxmoea.kernels.xla.lanes import padded, padded_length
+from jaxmoea.kernels.xla.lanes import padded
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.reductions import row_max, row_min
 
@@ -46,7 +46,7 @@ def contest(
     x, group = padded(x, 0, axis=0), padded(group, -1)
     n = len(x)
     slot, turn = jnp.arange(n, dtype=jnp.int32), jnp.arange(n_children, dtype=jnp.int32)
-    bits = max(padded_length(n).bit_length(), _INDEX_BITS)
+    bits = max(index_bits(n), _INDEX_BITS)
     distance = squared_distance(own[:, None], x[None])
     unsigned = jnp.dtype(f"uint{8 * distance.dtype.itemsize}")
     # Keys order as the distances do and end in the slot. The sign bit marks those who cannot be rivals.

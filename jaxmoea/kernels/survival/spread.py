@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels.geometry.association import power, total
-from jaxmoea.kernels.order import count, index_of, indexed_keys, nearest, ordered
+from jaxmoea.kernels.order import count, index_bits, index_of, indexed_keys, nearest, ordered
 from jaxmoea.kernels.solutions import entry
 from jaxmoea.kernels.survival.greedy import first_lowest
 from jaxmoea.kernels.xla.serial import as_one_kernel
@@ -46,7 +46,7 @@ def widest_angles_first(chords: Array, cost: Array, chosen: Array, retained: Arr
     `chords` are the `(n, n)` squared distances between unit vectors. Each candidate carries a key that holds
     its smallest chord to the chosen, and which of them that is.
     """
-    n, bits = len(cost), len(cost).bit_length()
+    n, bits = len(cost), index_bits(len(cost))
     index = jnp.arange(n, dtype=jnp.int32)
     close = ordered(jnp.asarray((2 * math.sin(math.pi / 4 / (size + 1))) ** 2, chords.dtype))
 
