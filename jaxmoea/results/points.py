@@ -1,5 +1,6 @@
 """The arrays that a result holds: its sets of points, and their history."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,7 +37,7 @@ class Points(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
-    """The objective values of each run's default set, recorded as the runs went.
+    """The objective values of one set of each run, and the extras in `record`, recorded as the runs went.
 
     A run that stopped early repeats its last record.
     """
@@ -46,6 +47,20 @@ class History:
     valid: Any  # (runs, records, slots): used and feasible
     maximize: tuple[bool, ...] = field(metadata={"static": True})
     objective_names: tuple[str, ...] | None = field(default=None, metadata={"static": True})
+    extras: dict[str, Any] = field(default_factory=dict)  # each (runs, records, ...)
 
     def __repr__(self) -> str:
         return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"
+
+
+def records_of_set(records: Mapping[str, Any], name: str, aliases: Collection[str]) -> dict[str, Any] | None:
+    """A history's arrays with the named set as its only one; None if that was not recorded.
+
+    They are `evals`; `f` and `valid` of the default set, which has the `aliases`; `sets/<name>/<f or valid>`; and
+    `extras/<name>`.
+    """
+    prefix = "" if name in ("default", *aliases) else f"sets/{name}/"
+    if f"{prefix}f" not in records:
+        return None
+    shared = {key: array for key, array in records.items() if not key.startswith("sets/")}
+    return shared | {part: records[prefix + part] for part in ("f", "valid")}

@@ -14,7 +14,7 @@ from jaxmoea._checks import counted, is_traced, one_of, whole_number
 from jaxmoea.results.about import About
 from jaxmoea.results.front import Front, Solution, objective_ranges
 from jaxmoea.results.log import failed, feasible_points, outputs_at, records
-from jaxmoea.results.points import History, Points
+from jaxmoea.results.points import History, Points, records_of_set
 from jaxmoea.results.result_file import read_fields, write_fields
 
 if TYPE_CHECKING:
@@ -45,7 +45,6 @@ class Result:
     Attributes:
         evals: The evaluations that each run spent, `(runs,)`.
         failures: How many of them were NaN, infinite or raised, `(runs,)`.
-        history: A `History`, if one was asked for.
     """
 
     _sets: dict[str, Points]  # always has "default" and "all"
@@ -57,12 +56,13 @@ class Result:
     _instance: Any  # (runs,) row of `instances`; 0 without them
     _instance_leaves: tuple[Any, ...]  # the leaves of `instances`, each (instances, ...); empty without them
     _swept: dict[str, Any]  # setting name -> (runs,)
-    _extras: dict[str, Any]  # from the algorithm, each (runs, ...): "weights"; "subproblem" of the "all" set
-    history: History | None
+    _extras: dict[str, Any]  # each (runs, ...): the algorithm's, and a JAX model's "outputs/<set>/<number>"
+    _records: dict[str, Any] | None  # of the history; see `records_of_set`
     _log: dict[str, Any] | None  # a Python function's evaluations; see log.py
     _about: About = field(metadata={"static": True})
     _shown: str = field(default="default", metadata={"static": True})
     _front_of_log: bool = field(default=False, metadata={"static": True})  # whether `front` looks there too
+    _aliases: tuple[str, ...] = field(default=(), metadata={"static": True})  # the names of the default set
 
     @property
     def x(self) -> Any:
@@ -98,6 +98,30 @@ class Result:
     def weights(self) -> Any:
         """The weight vectors with which each run ended, `(runs, vectors, n_obj)`; None if there are none."""
         return self._extras.get("weights")
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """What the algorithm reports beside its sets, by name, as each run ended; each `(runs, ...)`."""
+        return {name: values for name, values in self._extras.items() if not name.startswith("outputs/")}
+
+    @property
+    def history(self) -> History | None:
+        """The `History` of the set that is shown; None if none was asked for.
+
+        Raises:
+            ValueError: This is not the default set, and `record` did not name it.
+        """
+        if self._records is None:
+            return None
+        if (own := records_of_set(self._records, self._shown, self._aliases)) is None:
+            raise ValueError(
+                f"The history of the set {self._shown!r} was not recorded. Run with record=[{self._shown!r}], or "
+                "take the default set's from select('default')."
+            )
+        extras = {key.removeprefix("extras/"): a for key, a in own.items() if key.startswith("extras/")}
+        return History(
+            own["evals"], own["f"], own["valid"], self.maximize, self._about.objective_names, extras
+        )
 
     @property
     def runs(self) -> "pd.DataFrame":

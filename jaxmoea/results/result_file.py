@@ -4,27 +4,28 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from jaxmoea.results.about import About
 from jaxmoea.results.log import with_given
-from jaxmoea.results.points import History, Points
+from jaxmoea.results.points import Points
 from jaxmoea.schema import Schema
 from jaxmoea.storage.container import read_arrays, write_arrays
 
 _VERSION = 3
 _PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")
-_RECORDS = ("evals", "f", "valid")
 
 
 def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
     """Write the fields of a result, atomically."""
-    sets, history = fields["_sets"], fields["history"]
+    sets = fields["_sets"]
     arrays = {name.lstrip("_"): fields[name] for name in _PER_RUN}
     groups: dict[str, dict[Any, Any]] = {
         "instances": dict(enumerate(fields["_instance_leaves"])),
         "swept": fields["_swept"],
         "extras": fields["_extras"],
         "log": fields["_log"] or {},
-        "history": {name: getattr(history, name) for name in _RECORDS if history},
+        "history": fields["_records"] or {},
         **{f"sets/{name}": points._asdict() for name, points in sets.items()},
     }
     for group, members in groups.items():
@@ -35,6 +36,7 @@ def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> Non
         "about": about,
         "shown": fields["_shown"],
         "sets": list(sets),
+        "aliases": fields["_aliases"],
         "front_of_log": fields["_front_of_log"],
     }
     write_arrays(path, "result", _VERSION, meta, arrays)
@@ -51,14 +53,16 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
         about = About(**stored | {"schema": stored.get("schema") and Schema.from_json(stored["schema"])})
-        history = group("history")
-        described: dict[str, Any] = {"maximize": about.maximize, "objective_names": about.objective_names}
+        sets, history = {name: Points(**group(f"sets/{name}")) for name in meta["sets"]}, group("history")
+        if history and (missing := {"evals", "f", "valid"} - history.keys()):
+            raise KeyError(f"history/{min(missing)}")
         return {name: arrays[name.lstrip("_")] for name in _PER_RUN} | {
-            "_sets": {name: Points(**group(f"sets/{name}")) for name in meta["sets"]},
+            "_sets": sets,
+            "_aliases": tuple(meta["aliases"]) if "aliases" in meta else _earlier_aliases(sets),
             "_instance_leaves": tuple(group("instances").values()),
             "_swept": group("swept"),
             "_extras": group("extras"),
-            "history": History(**history, **described) if history else None,
+            "_records": history or None,
             "_log": with_given(group("log")) if group("log") else None,
             "_about": about,
             "_shown": meta["shown"],
@@ -67,3 +71,9 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
         }
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: a part of the result is missing ({error}).") from error
+
+
+def _earlier_aliases(sets: Mapping[str, Points]) -> tuple[str, ...]:
+    """Before version 3, files did not list them. Other sets, such as MOEA/AD's, may merely end as the default."""
+    names = (name for name in ("all", "default", "tertiary") if name in sets)
+    return tuple(name for name in names if all(map(np.array_equal, sets[name], sets["default"])))

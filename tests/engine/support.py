@@ -54,7 +54,7 @@ def found(result, runs=slice(None)):
         for part in ("x", "f", "g", "valid", "evals", "failures")
     }
     if (history := result.history) is not None:
-        arrays["history"] = history.evals, history.f, history.valid
+        arrays["history"] = history.evals, history.f, history.valid, history.extras
     if result.log is not None:
         arrays["log"] = np.frombuffer(result.log.to_csv().encode(), np.uint8)
     return arrays

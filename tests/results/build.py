@@ -45,7 +45,7 @@ def result(f, *, x=None, g=None, valid=None, maximize=None, names=None, **fields
         _instance_leaves=(),
         _swept={},
         _extras={},
-        history=None,
+        _records=None,
         _log=None,
         _about=about,
     )

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from jaxmoea.results import History, load
+from jaxmoea.results import load
 from jaxmoea.results.log import completed
 from jaxmoea.results.result import STOP_REASONS
 from jaxmoea.storage.container import read_arrays, write_arrays
@@ -155,9 +155,8 @@ def full():
         _instance_leaves=tuple(rng.random((1, k)).astype(np.float32) for k in range(12)),
         _swept={"theta": np.array([1.0, 5.0])},
         _extras={"weights": f},
-        history=History(
-            np.array([10]), f[:, None], np.ones((2, 1, 3), bool), (True, False), ("größe/$", "run")
-        ),
+        _records={"evals": np.array([10]), "f": f[:, None], "valid": np.ones((2, 1, 3), bool)},
+        _aliases=("archive", "default"),
         _log=completed({"run": np.array([0, 1]), "x": f[:, 0], "f": f[:, 1], "g": f[:, 2, :1]}),
     ).select("archive")
 

@@ -5,13 +5,13 @@ import functools
 import math
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
 from jaxmoea._checks import warn, whole_number
-from jaxmoea.algorithms.catalog import get_algorithm, stored_algorithm
+from jaxmoea.algorithms.catalog import as_algorithm, get_algorithm, stored_algorithm
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.api.exchange import Designs, Values, Vectors
 from jaxmoea.engine.api.matching import match
@@ -73,7 +73,8 @@ class Optimizer:
         initial: Any = None,
         known: Any = None,
         asynchronous: bool = False,
-        history: int | None = None,
+        history: int | Sequence[int] | None = None,
+        record: Sequence[str] | None = None,
         archive: bool | int = False,
         **keywords: Unpack[DomainKeywords],
     ) -> None:
@@ -96,7 +97,7 @@ class Optimizer:
         if algorithm is None:
             fills_queue = not asynchronous and whole_number("max_evals", max_evals) >= 50 * _QUEUE
             algorithm = get_algorithm("auto", children_per_step=_QUEUE) if fills_queue else "auto"
-        options: dict[str, Any] = {"history": history, "archive": archive}
+        options: dict[str, Any] = {"history": history, "record": record, "archive": archive}
         given = read_given(initial, known, problem.domain)
         self._begin(
             Request(algorithm, problem, seeds=one_seed(seed), max_evals=max_evals, given=given, **options)
@@ -273,6 +274,9 @@ class Optimizer:
                 f"The algorithm of {path} cannot be rebuilt: {error}. Pass it as algorithm=."
             ) from None
         problem = _stored_problem(setup)
+        is_same_kind = (
+            algorithm is None or type(as_algorithm(algorithm)).__name__ == setup["algorithm"]["class"]
+        )
         make = functools.partial(
             Request,
             problem=problem,
@@ -283,10 +287,11 @@ class Optimizer:
             if f
             else Given(np.reshape(x, (-1, problem.n_var)), []),
             history=setup["history"],
+            record=setup.get("record") if is_same_kind else None,
             archive=setup["archive"] or False,
         )
         optimizer, request = cls.__new__(cls), continuing(make, algorithm, meta)
-        if type(request.algorithm).__name__ == setup["algorithm"]["class"]:
+        if is_same_kind:
             request.label = meta["label"]
         file.accept(request)
         optimizer._begin(request)
@@ -316,6 +321,7 @@ class Optimizer:
         block = self._block
         while block.catch_up():
             self._batch.observe(block, 0.0)
+        self._batch.observe(block, 0.0)  # an asynchronous run moves on without steps
         current = block.start.step + (block.state is not None) + int(block.counters.step)
         self._unknown = {trial for trial in self._unknown if trial[1] >= current}
 

@@ -13,7 +13,7 @@ from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.driver.outputs import further_outputs, output_names
 from jaxmoea.engine.spec.arguments import as_array, search_space
 from jaxmoea.problems.problem import Problem, PythonProblem
-from jaxmoea.results.points import Points
+from jaxmoea.results.points import Points, records_of_set
 from jaxmoea.results.result import Result
 
 # What a value with its gradient counts as: reverse-mode differentiation costs about two more evaluations.
@@ -87,6 +87,8 @@ def refine(
         _sets={"default": polished, "all": polished},
         _shown="default",
         _extras=extras,
+        _records=result._records and records_of_set(result._records, result._shown, result._aliases),
+        _aliases=("all", "default"),
         evals=result.evals + _EVALS_PER_STEP * steps * start.valid.sum(axis=-1, dtype=result.evals.dtype),
         failures=result.failures + _EVALS_PER_STEP * failures,
     )

@@ -51,7 +51,8 @@ def run_batch(
     known: Any = None,
     stop: Stop | Callable[[Snapshot], bool] | None = None,
     callback: Callable[[Snapshot], Any] | None = None,
-    history: int | None = None,
+    history: int | Sequence[int] | None = None,
+    record: Sequence[str] | None = None,
     archive: bool | int = False,
     checkpoint: str | os.PathLike[str] | None = None,
     batch_size: int | None = None,
@@ -62,7 +63,7 @@ def run_batch(
     """Evolve one run for every instance, swept setting and seed, in that order from slowest to fastest.
 
     It compiles its own work and uses all cores or accelerators. It can also be called inside `jax.jit`,
-    `vmap` and `shard_map`, without `stop`, `callback`, `history`, `checkpoint`, `devices` and `progress`. Ctrl-C
+    `vmap` and `shard_map`, without `stop`, `callback`, `checkpoint`, `devices` and `progress`. Ctrl-C
     returns what has been found, with the status `"interrupted"`.
 
     Args:
@@ -80,7 +81,8 @@ def run_batch(
         stop: A `Stop`, or a function of a `Snapshot`, to end runs before the budget is spent.
         callback: A function that is given a `Snapshot` of each run at the start, after every `pop_size`
             evaluations and at the end. What it returns is ignored; to end a run, use `stop`.
-        history: Record the objectives every so many evaluations, in `Result.history`.
+        history: Record the objectives in `Result.history`: every so many evaluations, or at each of a list of counts.
+        record: Names of the algorithm's extras and other sets for the history to keep too, such as `["weights"]`.
         archive: Keep up to this many (True: 1,000) non-dominated points of the whole run, as the set `"best"`.
         checkpoint: A file that is saved to as the runs go, and resumed from if it exists.
         batch_size: The most runs in flight at once.
@@ -107,11 +109,12 @@ def run_batch(
         sweep=sweep,
         given=given,
         history=history,
+        record=record,
         archive=archive,
     )
     if is_traced:
         request = make("auto" if algorithm is _UNNAMED else algorithm)
-        options = {"stop": stop, "history": history, "checkpoint": checkpoint, "devices": devices}
+        options = {"stop": stop, "checkpoint": checkpoint, "devices": devices}
         options |= {"progress": progress, "callback": callback, "a Python function": request.in_python}
         return _traced(request, options, batch_size, block_width)
     with contextlib.nullcontext() if file is None else file.in_use():
@@ -151,7 +154,8 @@ def _traced(request: Request, options: dict[str, Any], batch_size: int | None, w
         reason = jnp.full(
             request.n_runs, STOP_REASONS.index("exhausted" if request.exhausts else "budget"), jnp.int32
         )
-        return assemble(request, traced_report(request, runs) | {"stopped_by": reason}, runs)
+        report, records = traced_report(request, runs)
+        return assemble(request, report | {"stopped_by": reason}, runs, records)
 
 
 def minimize(
@@ -165,7 +169,8 @@ def minimize(
     known: Any = None,
     stop: Stop | Callable[[Snapshot], bool] | None = None,
     callback: Callable[[Snapshot], Any] | None = None,
-    history: int | None = None,
+    history: int | Sequence[int] | None = None,
+    record: Sequence[str] | None = None,
     archive: bool | int = False,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
@@ -189,6 +194,7 @@ def minimize(
         stop=stop,
         callback=callback,
         history=history,
+        record=record,
         archive=archive,
         checkpoint=checkpoint,
         progress=progress,

@@ -85,10 +85,7 @@ class Program:
         self._trace: Trace | None = None
         self._executable: Future[Any] | None = None
         self.data: list[Any] = []
-        # A function among the arguments' static parts shows its address, for which the name stands.
-        described = re.sub(" at 0x[0-9a-fA-F]+", "", str(jax.tree.structure(arguments)))
-        shapes = [(leaf.shape, leaf.dtype.name) for leaf in jax.tree.leaves(arguments)]
-        alias = name and text_hash(name, described, shapes, self._target, tracer())
+        alias = name and text_hash(name, *signature(arguments), self._target, tracer())
         # A class that has been defined anew has its old name, and may have other methods.
         if alias and (known := cache.recall(alias)) and users_classes(known[2].structure) <= set(classes):
             self.key, self.size, self._outputs = known
@@ -146,6 +143,13 @@ class Program:
         self.size = sum(len(inner.eqns) for inner in inner_jaxprs(trace.traced.jaxpr))
         self._outputs, self.data = trace.outputs, jax.device_put(trace.data, self.device)
         return trace
+
+
+def signature(arguments: Any) -> tuple[str, list[Any]]:
+    """The structure and the shapes of a pytree, the same in every process."""
+    # A function among its static parts shows its address, for which a name must stand.
+    structure = re.sub(" at 0x[0-9a-fA-F]+", "", str(jax.tree.structure(arguments)))
+    return structure, [(leaf.shape, leaf.dtype.name) for leaf in jax.tree.leaves(arguments)]
 
 
 def called(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -6,28 +6,16 @@ import numpy as np
 
 from jaxmoea.engine.driver.outputs import further_outputs, output_names
 from jaxmoea.engine.spec.request import Request
-from jaxmoea.results.result import About, History, Points, Result
-
-
-def concatenate(reports: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """Join reports along the runs. Sets that grew to different sizes are padded with unused slots."""
-
-    def join(arrays: list[np.ndarray]) -> np.ndarray:
-        shape = np.max([array.shape for array in arrays], axis=0)
-        padding = [[(0, 0), *((0, n) for n in (shape - array.shape)[1:])] for array in arrays]
-        return np.concatenate(
-            [np.pad(a, p) if np.any(p) else a for a, p in zip(arrays, padding, strict=True)]
-        )
-
-    return {name: join([report[name] for report in reports]) for name in reports[0]}
+from jaxmoea.engine.step.step import set_names
+from jaxmoea.results.result import About, Points, Result
 
 
 def assemble(
-    request: Request, report: dict[str, Any], width: int, history: History | None = None, log: Any = None
+    request: Request, report: dict[str, Any], width: int, records: Any = None, log: Any = None
 ) -> Result:
-    """The result, from a report with a row per run."""
+    """The result, from a report with a row per run, and the `records` of a history."""
     instance, swept, seeds = request.columns(np.arange(request.n_runs))
-    names = [name.split("/")[1] for name in report if name.endswith("/valid")]
+    names = set_names(report)
     domain = request.domain
     extras = {name.removeprefix("extras/"): a for name, a in report.items() if name.startswith("extras/")}
     points = {name: report[f"sets/{name}/x"] for name in names}
@@ -43,7 +31,8 @@ def assemble(
         _swept=swept,
         _extras=extras
         | further_outputs(request.problem, points, request.as_params(request.instances), instance),
-        history=history,
+        _records=records,
+        _aliases=tuple(sorted(name for name in names if f"aliases/{name}" in report)),
         _log=log,
         _front_of_log=log is not None and not domain.noisy and "extras/subproblem" not in report,
         _about=About(

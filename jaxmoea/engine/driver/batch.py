@@ -9,9 +9,10 @@ import numpy as np
 
 from jaxmoea._checks import warn
 from jaxmoea.engine.blocks.block import Arrays, Block
+from jaxmoea.engine.blocks.joining import add_record, concatenate, whole_history
 from jaxmoea.engine.blocks.programs import Programs
 from jaxmoea.engine.device.block import DeviceBlock
-from jaxmoea.engine.driver.assembly import assemble, concatenate
+from jaxmoea.engine.driver.assembly import assemble
 from jaxmoea.engine.driver.diagnostics import diagnose
 from jaxmoea.engine.driver.stopping import Snapshot, Stop, best_so_far, check_interval, improves
 from jaxmoea.engine.host.asynchronous import AsynchronousBlock
@@ -22,11 +23,12 @@ from jaxmoea.engine.resume.checkpoint import Checkpoint
 from jaxmoea.engine.resume.reuse import refuse_if_none_is_left, say_what_goes_on, take_known
 from jaxmoea.engine.resume.setup import DESCRIPTION
 from jaxmoea.engine.spec.planning import Placement
+from jaxmoea.engine.spec.recording import Marks, next_mark, record_of
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.repair import UNDONE
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
-from jaxmoea.results.result import STOP_REASONS, History, Result
+from jaxmoea.results.result import STOP_REASONS, Result
 
 
 class Batch:
@@ -95,16 +97,16 @@ class Batch:
 
     def next_mark(self, block: Block) -> int:
         """The number of evaluations at which `block` must next be looked at."""
-        intervals = [every for every in self._intervals if every]
-        return min([self.request.max_evals, *((block.evals // every + 1) * every for every in intervals)])
+        upcoming = (next_mark(marks, block.evals) for marks in self._marks if marks)
+        return int(min([self.request.max_evals, *upcoming]))
 
     def observe(self, block: Block, seconds: float) -> None:
         """Record history, call back and apply the stopping rules, if the block has started or passed a mark."""
         if block.state is None and not (self.request.asynchronous and block.finished and not block.stopped):
             return
         records, checks, calls = (
-            every and (block.observed is None or block.evals // every > block.observed // every)
-            for every in self._intervals
+            marks and (block.observed is None or block.evals >= next_mark(marks, block.observed))
+            for marks in self._marks
         )
         checks = checks and not block.finished
         calls = calls or (self._callback and block.finished and block.observed != block.evals)
@@ -120,7 +122,7 @@ class Batch:
                     self._wind_down(block, run)
         # Last, so that a check that the user's rule broke off is made again on resuming.
         if records:
-            block.history.append(_record(report, block.evals))
+            add_record(block.history, self._record(report, block.evals))
         block.observed = block.evals
 
     def take_back_failures(self) -> None:
@@ -147,13 +149,13 @@ class Batch:
             )
             if self.request.history:
                 earlier = [record for record in block.history if record["evals"] < block.evals]
-                histories.append([*earlier, _record(reports[-1], block.evals)])
+                histories.append([*earlier, self._record(reports[-1], block.evals)])
         report = concatenate(reports)
         log = None if self.trials is None else self.trials.log()
         diagnose(self.request, report, log)
         if any(block.counters.repair_undone for block in self.blocks):
             warn(UNDONE)
-        history = self._history(histories) if histories else None
+        history = whole_history(histories, self.request.history) if self.request.history else None
         if log is None:
             # The results of several accelerators, and a long history, need not fit on one of them.
             put: Any = jax.device_put if self.placement.devices[0].platform == "cpu" else _in_main_memory
@@ -185,8 +187,8 @@ class Batch:
                 }
 
     @property
-    def _intervals(self) -> tuple[int | None, ...]:
-        """The evaluations between records of the history, checks of the rules, and calls back."""
+    def _marks(self) -> tuple[Marks | None, ...]:
+        """When to record the history, to check the rules, and to call back."""
         return self.request.history, self._check_every, self._call_every
 
     def _report(self, block: Block, reason: str = "unfinished") -> Arrays:
@@ -195,10 +197,16 @@ class Batch:
         report["stopped_by"] = np.full(len(block.runs), STOP_REASONS.index(reason), np.int32)
         if not block.stopped:
             return report
-        rows = (
-            {name: array[row : row + 1] for name, array in report.items()} for row in range(len(block.runs))
-        )
-        return concatenate([block.stopped.get(run, row) for run, row in zip(block.runs, rows, strict=True)])
+        rows = []
+        for row, run in enumerate(block.runs):
+            now = {name: array[row : row + 1] for name, array in report.items()}
+            # A run that was stopped under an earlier release does not say which sets are the same.
+            aliases = {name: array for name, array in now.items() if name.startswith("aliases/")}
+            rows.append(aliases | block.stopped.get(run, now))
+        return concatenate(rows)
+
+    def _record(self, report: Arrays, evals: int) -> Arrays:
+        return {"evals": np.asarray(evals, np.int32)} | record_of(report, self.request.record)
 
     def _reason_to_stop(self, block: Block, run: int, report: Arrays, seconds: float) -> str | None:
         f, g, valid = (report[f"sets/default/{part}"][0] for part in ("f", "g", "valid"))
@@ -212,16 +220,6 @@ class Batch:
             best[run] = now
         return "stagnation" if evals - best[run]["evals"] >= self.stop.stagnation else None
 
-    def _history(self, histories: list[list[Arrays]]) -> History:
-        longest = max(histories, key=lambda records: (len(records), records[-1]["evals"]))
-        padded = [records + records[-1:] * (len(longest) - len(records)) for records in histories]
-        f, valid = (
-            np.concatenate([np.stack([record[name] for record in records], axis=1) for records in padded])
-            for name in ("f", "valid")
-        )
-        evals, domain = np.array([record["evals"] for record in longest]), self.request.domain
-        return History(evals, f, valid, domain.maximize, domain.objective_names)
-
 
 def _in_main_memory(arrays: Any) -> Any:
     try:
@@ -233,8 +231,3 @@ def _in_main_memory(arrays: Any) -> Any:
 def _snapshot(run: int, report: Arrays, row: int, seconds: float) -> Snapshot:
     x, f, g = (report[f"sets/default/{part}"][row][report["sets/default/valid"][row]] for part in "xfg")
     return Snapshot(run, int(report["evals"][row]), seconds, x, f, g)
-
-
-def _record(report: Arrays, evals: int) -> Arrays:
-    feasible = report["sets/default/valid"] & (report["sets/default/g"] <= 0).all(axis=-1)
-    return {"evals": np.asarray(evals, np.int32), "f": np.array(report["sets/default/f"]), "valid": feasible}

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.step.step import set_names
 from jaxmoea.results import log as logs
 
 Arrays = dict[str, np.ndarray]
@@ -239,7 +240,7 @@ class TrialLog:
     def as_given(self, report: Arrays) -> Arrays:
         """`report` with the points and values of every set replaced by their float64 originals."""
         report = dict(report)
-        for prefix in [name.removesuffix("valid") for name in report if name.endswith("/valid")]:
+        for prefix in [f"sets/{name}/" for name in set_names(report)]:
             valid = report[prefix + "valid"]
             x, f = report[prefix + "x"][valid], report[prefix + "f"][valid]
             pairs = zip(self._value_keys(x, f), self.keys(x), strict=True)

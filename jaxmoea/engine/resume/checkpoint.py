@@ -11,6 +11,7 @@ import numpy as np
 from jaxmoea._checks import warn
 from jaxmoea._settings import to_json
 from jaxmoea.engine.blocks.block import Arrays, Block, SavedBlock
+from jaxmoea.engine.blocks.joining import stack
 from jaxmoea.engine.host.block import HostBlock, Start, repeats_of
 from jaxmoea.engine.host.trial_log import Extent, TrialLog
 from jaxmoea.engine.records.sources import CHECKPOINT_VERSION, TRIALS, stored_trials
@@ -36,6 +37,7 @@ class _Written(NamedTuple):
     trials: Extent = (0, 0, 0)
     records: tuple[int, ...] = ()  # of each block's history
     starts: tuple[Start, ...] = ()
+    shapes: tuple[Any, ...] = ()  # of each block's last record. Wider ones cannot be appended
 
     @classmethod
     def of(cls, blocks: Sequence[Block], trials: TrialLog | None) -> "_Written":
@@ -43,11 +45,14 @@ class _Written(NamedTuple):
         if trials is None:
             return cls(records=records)
         starts = tuple(block.start for block in blocks if isinstance(block, HostBlock))
-        return cls(trials.withdrawals, trials.extent, records, starts)
+        shapes = tuple(
+            {name: np.shape(a) for name, a in last.items()} for b in blocks for last in b.history[-1:]
+        )
+        return cls(trials.withdrawals, trials.extent, records, starts, shapes)
 
     def is_part_of(self, later: "_Written") -> bool:
         """Whether only more has come."""
-        return (self.withdrawals, self.starts) == (later.withdrawals, later.starts)
+        return (self.withdrawals, self.starts, self.shapes) == (later.withdrawals, later.starts, later.shapes)
 
 
 class OtherSetup(ValueError):
@@ -117,7 +122,7 @@ class Checkpoint:
         self._header |= {"revision": request.algorithm._revision, "algorithm": to_json(request.unresolved)}
         if (meta := self.meta) is None:
             return width
-        self.changes, differences = compared(meta["setup"], self._header["setup"])
+        self.changes, differences = compared(meta, self._header["setup"])
         spent = max(block["evals"] for block in meta["blocks"])
         if min(spent, meta.get("max_evals", spent)) > request.max_evals:
             differences.append(f"it has spent {spent} evaluations, above max_evals = {request.max_evals}")
@@ -255,9 +260,7 @@ def _contents(
         groups |= {f"halted/{run}": report for run, report in saved.stopped.items()}
         groups |= {f"standing/{run}": best for run, best in saved.best_so_far.items()}
         if records := saved.history[start:]:
-            growth |= {
-                f"history/{number}/{name}": np.stack([r[name] for r in records]) for name in records[0]
-            }
+            growth |= {f"history/{number}/{name}": array for name, array in stack(records).items()}
     state = {f"{group}/{name}": np.asarray(a) for group, parts in groups.items() for name, a in parts.items()}
     meta: dict[str, Any] = {"blocks": [saved.counters for saved in snapshots]}
     if isinstance(problem := blocks[0].request.problem, PythonProblem):

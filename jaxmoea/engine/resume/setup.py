@@ -21,6 +21,7 @@ _MAY_CHANGE = {
     "asynchronous": ALGORITHM,
     "initial": "the starting points",
     "history": "history",
+    "record": "record",
     "archive": "archive",
     "dtype": "the precision",
 }
@@ -37,6 +38,7 @@ def setup_of(request: Request) -> dict[str, Any]:
         "sweep": [[path, values.tolist()] for path, values in request.sweep.values()],
         "initial": _hash(starts),
         "history": request.history,
+        "record": request.record,
         "archive": request.archive,
         "dtype": request.space.lower.dtype.name,
         "in_python": request.in_python,
@@ -48,8 +50,14 @@ def setup_of(request: Request) -> dict[str, Any]:
     return json.loads(json.dumps(setup))
 
 
-def compared(stored: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+def compared(meta: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     """The changes after which a search can start anew from its trials, and the differences that forbid going on."""
+    stored = {"record": [], **meta["setup"]}
+    if isinstance(stored["history"], list) and isinstance(now["history"], list):
+        # Counts that are still to come may change, as they must when the budget is raised.
+        spent = max(block["evals"] for block in meta["blocks"])
+        before, after = ([count for count in side["history"] if count <= spent] for side in (stored, now))
+        stored["history"] = now["history"] if before == after else stored["history"]
     if not (stored["in_python"] and now["in_python"]):
         return [], _differences(stored, now)
     # The trials belong to the model, whatever it is called. A user may find out only on resuming that it is noisy.
@@ -82,7 +90,7 @@ def continuing(make: Callable[..., Request], algorithm: Any, meta: Mapping[str, 
     if algorithm is None:
         request.unresolved = stored_algorithm(given)
     fills_workers = getattr(request.algorithm, "children_per_step", 0) % request.workers == 0
-    if not request.in_python or (fills_workers and not compared(meta["setup"], setup_of(request))[0]):
+    if not request.in_python or (fills_workers and not compared(meta, setup_of(request))[0]):
         return request
     return make(algorithm or request.unresolved)
 

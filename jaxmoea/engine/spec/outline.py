@@ -16,9 +16,10 @@ import numpy as np
 from jaxmoea._checks import explaining_tracer_errors
 from jaxmoea._settings import Settings, numeric_fields
 from jaxmoea.engine.compile import cache
+from jaxmoea.engine.compile.compiler import signature
 from jaxmoea.engine.compile.environment import is_ours, is_patched, settings, tracer
 from jaxmoea.engine.compile.hashing import text_hash
-from jaxmoea.engine.compile.tracing import Trace, fresh_trace
+from jaxmoea.engine.compile.tracing import Trace, fresh_trace, standard_rules
 from jaxmoea.engine.step.mapping import ALGORITHMS_CODE
 from jaxmoea.engine.step.step import Counters, Evaluated, Initial, Step, check_form
 from jaxmoea.kernels.xla.outline import known_shapes, users_classes
@@ -52,13 +53,38 @@ def outline_of(step: Step, initial: Initial) -> Outline:
     return _traced(step, initial, None)
 
 
+def report_shapes(step: Step, initial: Initial) -> dict[str, jax.ShapeDtypeStruct]:
+    """Those of one run's first report."""
+
+    def first_state(step: Step, initial: Initial) -> Any:
+        return step.init(initial, _evaluated(step.sample(initial), initial))
+
+    def find() -> Any:
+        with (
+            fresh_trace(),
+            standard_rules(),
+            jax.disable_jit(False),
+            explaining_tracer_errors(ALGORITHMS_CODE),
+        ):
+            report = jax.eval_shape(Step.report, like, counters, jax.eval_shape(first_state, like, first))
+        return {name: jax.ShapeDtypeStruct(array.shape, array.dtype) for name, array in report.items()}
+
+    like, first, counters = jax.tree.map(
+        lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), _arguments(step, initial)
+    )
+    is_known = not (has_users_code(step.algorithm) or is_patched())
+    return _shapes(f"report {signature((like, first))}", find) if is_known else find()
+
+
+def _arguments(step: Step, initial: Initial) -> tuple[Step, Initial, Counters]:
+    return dataclasses.replace(step, key=np.zeros(2, np.uint32)), initial, Counters.of()
+
+
 def _traced(step: Step, initial: Initial, shapes: Any) -> Outline:
     token = known_shapes.set(shapes)
     try:
         with fresh_trace(), explaining_tracer_errors(ALGORITHMS_CODE):
-            trace = Trace(
-                _one_step, (dataclasses.replace(step, key=np.zeros(2, np.uint32)), initial, Counters.of())
-            )
+            trace = Trace(_one_step, _arguments(step, initial))
     finally:
         known_shapes.reset(token)
     name = trace.identity and text_hash(trace.identity, list(numeric_fields(step.algorithm)))
@@ -67,16 +93,16 @@ def _traced(step: Step, initial: Initial, shapes: Any) -> Outline:
 
 def _one_step(step: Step, initial: Initial, counters: Counters) -> Any:
     """Every function of an algorithm once, on values that say nothing but their shapes."""
-
-    def evaluated(x: jax.Array) -> Evaluated:
-        f, g = (jnp.zeros((len(x), known.shape[1]), x.dtype) for known in initial[1:])
-        return Evaluated(x, f, g, jnp.ones(len(x), bool))
-
-    first = step.init(initial, evaluated(points := step.sample(initial)))
+    first = step.init(initial, _evaluated(points := step.sample(initial), initial))
     x, asked = step.ask(counters, first)
-    told = step.tell(counters, asked, evaluated(x))
+    told = step.tell(counters, asked, _evaluated(x, initial))
     check_form(first, told)
     return points, first, x, asked, told, step.report(counters, told)
+
+
+def _evaluated(x: jax.Array, initial: Initial) -> Evaluated:
+    f, g = (jnp.zeros((len(x), known.shape[1]), x.dtype) for known in initial[1:])
+    return Evaluated(x, f, g, jnp.ones(len(x), bool))
 
 
 def _shapes(call: str, find: Callable[[], Any]) -> Any:

@@ -83,9 +83,7 @@ def _fitting(request: Request, placement: Placement) -> Placement:
         if _n_first(request) > 2 * request.algorithm.pop_size:
             advice += " or the number of initial points"
         if held > work:
-            advice = "the number of runs or pop_size" + ", or record history less often" * bool(
-                request.history
-            )
+            advice = "the number of runs or pop_size"
         if not on_cpu and held <= available:
             raise ValueError(
                 f"A block of {placement.width:,} runs needs about {work / 1e9:,.1f} GB, but "
@@ -97,7 +95,9 @@ def _fitting(request: Request, placement: Placement) -> Placement:
             f"This needs about {(work + held) / 1e9:,.1f} GB ({work / 1e9:,.1f} to work in and {held / 1e9:,.1f} for "
             f"the results of {request.n_runs:,} runs), but there are {available / 1e9:,.1f} GB. Lower {advice}."
         )
-    return placement._replace(workers=min(placement.workers, int(for_work // work))) if on_cpu else placement
+    history = request.history_bytes(room=available - held - work * on_cpu)
+    workers = min(placement.workers, (for_work - history) // work) if on_cpu else placement.workers
+    return placement._replace(workers=int(workers))
 
 
 def work_bytes(request: Request, on_cpu: bool) -> int:
@@ -113,11 +113,8 @@ def work_bytes(request: Request, on_cpu: bool) -> int:
 
 
 def _held_bytes(request: Request) -> int:
-    """The states, history and results of all runs."""
-    pop_size = request.algorithm.pop_size
-    records = request.max_evals // request.history if request.history else 0
-    numbers = (10 * pop_size + 3 * request.archive) * _point_size(request)
-    numbers += 3 * records * pop_size * request.space.n_obj
+    """The states and results of all runs."""
+    numbers = (10 * request.algorithm.pop_size + 3 * request.archive) * _point_size(request)
     return request.n_runs * numbers * request.space.lower.itemsize
 
 

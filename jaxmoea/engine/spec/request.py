@@ -13,10 +13,10 @@ from jaxmoea.algorithms.catalog import as_algorithm, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import standard_rules
 from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
-from jaxmoea.engine.spec import arguments
+from jaxmoea.engine.spec import arguments, recording
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
-from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of
+from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of, report_shapes
 from jaxmoea.engine.step.mapping import PerRun, unsplit
 from jaxmoea.engine.step.repair import repaired
 from jaxmoea.engine.step.step import Initial, Step
@@ -51,7 +51,8 @@ class Request:
         instances: Any = None,
         sweep: Mapping[str, Any] | None = None,
         given: Given | None = None,
-        history: int | None = None,
+        history: Any = None,
+        record: Any = None,
         archive: bool | int = False,
         began_with: Mapping[str, Any] | None = None,
     ) -> None:
@@ -81,12 +82,11 @@ class Request:
         if began_with is None or not self.in_python:  # a file brings its own trials
             self._check_first_population_fits()
         self._check_order()
+        self.history = recording.checked_history(history, self.max_evals)
+        self.record = recording.checked_record(record)
         unseen = self._unseen_points()
         self.exhausts = unseen <= self.max_evals
         self.max_evals = int(min(self.max_evals, max(unseen, self.first_evals)))
-        self.history = (
-            None if history is None else whole_number("history (evaluations between records)", history)
-        )
         self.archive = (
             _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
         )
@@ -115,6 +115,22 @@ class Request:
     def outline(self) -> Outline:
         """Taken once, as a run can change what its functions refer to."""
         return outline_of(self.step, self.rounded_initial)
+
+    def history_bytes(self, room: int) -> int:
+        """The memory that the history takes. This checks `record` too, for which it needs the `step`."""
+        itemsize = 8 if self.in_python else self.space.lower.itemsize
+        sizes = {"default": self.algorithm.pop_size * self.space.n_obj * itemsize}
+        if self.record:
+            shapes = report_shapes(self.step, self.rounded_initial)
+            sizes = recording.recorded_bytes(shapes, self.record, self.label, itemsize) | sizes
+        if self.history is not None:
+            return recording.history_bytes(self.history, self.max_evals, sizes, self.n_runs, room)
+        if self.record:
+            raise ValueError(
+                "record says what a history keeps, and there is none. Add history=, an interval or a list of counts "
+                "of evaluations. The final values are in result.extras and result.select(name) without it."
+            )
+        return 0
 
     @property
     def rounded_initial(self) -> Initial:

@@ -3,6 +3,8 @@
 Every way to run is built on these. Points are evaluated between `sample` and `init`, and between `ask` and `tell`.
 """
 
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -116,7 +118,10 @@ class Step:
         return run._replace(state=self.algorithm.with_more_slots(run.state))
 
     def report(self, counters: Counters, run: RunState) -> dict[str, Array]:
-        """Arrays by name: `sets/<name>/<x, f, g or valid>`, `extras/<name>`, and the counts."""
+        """Arrays by name: `sets/<name>/<x, f, g or valid>`, `extras/<name>`, and the counts.
+
+        There is an `aliases/<name>` for each name of the default set.
+        """
         report = self.algorithm.report(run.state, self._context(counters, ASK))
         sets = {
             "all": report.sets["default"],
@@ -126,6 +131,8 @@ class Step:
         arrays = {f"extras/{name}": jnp.asarray(value) for name, value in report.extras.items()}
         for name, solutions in sets.items():
             arrays |= {f"sets/{name}/{part}": a for part, a in _shown(solutions, self.space.signs).items()}
+            if all(map(operator.is_, solutions, sets["default"])):
+                arrays[f"aliases/{name}"] = jnp.bool_(True)
         counts = {"evals": run.evals, "failures": run.failures, "first_range": run.first_range}
         return arrays | counts | {"overflowed": jnp.asarray(report.overflowed)}
 
@@ -148,6 +155,11 @@ class Step:
 def step_keys(key: Array, step: Array | int) -> list[Array]:
     """The keys of one step. They depend on nothing but the run's key and the step's number."""
     return random.split(random.fold_in(random.as_key(key), step + 1), 3)
+
+
+def set_names(report: Iterable[str]) -> list[str]:
+    """Those of the sets in what `Step.report` gives."""
+    return [key.split("/")[1] for key in report if key.startswith("sets/") and key.endswith("/valid")]
 
 
 def check_form(before: RunState, after: RunState) -> None:

@@ -200,7 +200,7 @@ def test_a_mutation_that_cannot_be_traced():
 
 @pytest.mark.parametrize(
     "options",
-    [{"history": 10}, {"stop": jm.Stop(seconds=1)}, {"checkpoint": "file"}, {"problem": python_problem()}],
+    [{"stop": jm.Stop(seconds=1)}, {"checkpoint": "file"}, {"problem": python_problem()}],
 )
 def test_inside_jit_what_needs_the_host(refused, options):
     refused(

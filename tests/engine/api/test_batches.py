@@ -59,7 +59,7 @@ def test_what_the_host_does_changes_no_bits_and_compiles_nothing(compilations, c
     chex.assert_trees_all_equal(found(run(progress=True)), found(plain))
     assert "100%" in capsys.readouterr().err
     watched = run(history=7, stop=jm.Stop(seconds=1e3, rule=lambda _: False), batch_size=2)
-    chex.assert_trees_all_equal(found(dataclasses.replace(watched, history=None)), found(plain))
+    chex.assert_trees_all_equal(found(dataclasses.replace(watched, _records=None)), found(plain))
     np.testing.assert_array_equal(run(seeds=9).x[:3], plain.x)
     compilations.clear()
     run(seeds=[5, 6], max_evals=77, algorithm=ALGORITHM.replace(delta=0.5))
