@@ -60,6 +60,7 @@ class Result:
     _records: dict[str, Any] | None  # of the history; see `records_of_set`
     _log: dict[str, Any] | None  # a Python function's evaluations; see log.py
     _about: About = field(metadata={"static": True})
+    _nan_proposed: Any = None  # (runs,) bool, if the algorithm has code of the user's
     _shown: str = field(default="default", metadata={"static": True})
     _front_of_log: bool = field(default=False, metadata={"static": True})  # whether `front` looks there too
     _aliases: tuple[str, ...] = field(default=(), metadata={"static": True})  # the names of the default set
@@ -127,9 +128,10 @@ class Result:
     def runs(self) -> "pd.DataFrame":
         """A row per run: `seed`, `instance`, each swept setting, `evals`, `failures`, `stopped_by`, `status`.
 
-        `status` is `"ok"`, or the first of these that applies: `"failed"` (no evaluation was finite),
-        `"infeasible"` (no feasible solution is held), `"capacity"` (a growing population ran out of room),
-        `"interrupted"`, `"error"`, `"unfinished"`, `"outage"` (a Python function stopped working).
+        `status` is `"ok"`, or the first of these that applies: `"nan_proposed"` (the algorithm proposed NaN or
+        infinity), `"failed"` (no evaluation was finite), `"infeasible"` (no feasible solution is held), `"capacity"`
+        (a growing population ran out of room), `"interrupted"`, `"error"`, `"unfinished"`, `"outage"` (a Python
+        function stopped working).
         """
         import pandas as pd
 
@@ -279,6 +281,7 @@ class Result:
                 holds_feasible[run] = len(feasible_points(self._log, np.arange(len(evals)) == run)[0]) > 0
         in_vain, is_down = (evals > 0) & ~holds_feasible, reasons == "outage"
         conditions = {
+            "nan_proposed": np.asarray(self._nan_proposed, bool),
             "failed": in_vain & (np.asarray(self.failures) >= evals) | (is_down & never_worked),
             "infeasible": in_vain & ~is_down,
             "capacity": np.asarray(self._overflowed),

@@ -20,6 +20,8 @@ def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> Non
     """Write the fields of a result, atomically."""
     sets = fields["_sets"]
     arrays = {name.lstrip("_"): fields[name] for name in _PER_RUN}
+    if fields["_nan_proposed"] is not None:
+        arrays["nan_proposed"] = fields["_nan_proposed"]
     groups: dict[str, dict[Any, Any]] = {
         "instances": dict(enumerate(fields["_instance_leaves"])),
         "swept": fields["_swept"],
@@ -58,6 +60,7 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise KeyError(f"history/{min(missing)}")
         return {name: arrays[name.lstrip("_")] for name in _PER_RUN} | {
             "_sets": sets,
+            "_nan_proposed": arrays.get("nan_proposed"),
             "_aliases": tuple(meta["aliases"]) if "aliases" in meta else _earlier_aliases(sets),
             "_instance_leaves": tuple(group("instances").values()),
             "_swept": group("swept"),

@@ -45,11 +45,11 @@ class Context(NamedTuple):
 
 
 class Report(NamedTuple):
-    """What a run has to show."""
+    """What a run has to show. `Result.select` takes the names of its sets, and `record` those and its extras'."""
 
     # "default" has at most `pop_size` slots. "all" is the same unless it is given.
     sets: Mapping[str, Solutions]
-    # "weights" `(N, n_obj)`; "subproblem", one for each slot of "all".
+    # Arrays or numbers, for `Result.extras`. "weights" is `(N, n_obj)`; "subproblem" has one for each slot of "all".
     extras: Mapping[str, Array] = {}
     # Whether a growing population ever had no slot for a child that it wanted.
     overflowed: Array | bool = False
@@ -110,18 +110,23 @@ class Algorithm(Settings):
 
     def init(self, first: Solutions, context: Context) -> Any:
         """The state of a run, from its evaluated first population."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define init(first, context).")
 
     def ask(self, state: Any, context: Context) -> tuple[Array, Any]:
         """The next points to evaluate, `(children, n_var)`, and the new state."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define ask(state, context).")
 
     def tell(self, state: Any, children: Solutions, context: Context) -> Any:
         """The state after taking in the children. Those that failed or lie beyond the budget are absent."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define tell(state, children, context).")
 
     def report(self, state: Any, context: Context) -> Report:
         """What the run has found; by default, `state.population`."""
+        if not hasattr(state, "population"):
+            raise TypeError(
+                f"The state that {type(self).__name__}.init returns, a {type(state).__name__}, has no field "
+                "population. Give it one, or define report(state, context)."
+            )
         return Report({"default": state.population})
 
     def breed(

@@ -46,7 +46,7 @@ def run_batch(
     max_evals: int | None = None,
     generations: int | None = None,
     instances: Any = None,
-    sweep: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     initial: Any = None,
     known: Any = None,
     stop: Stop | Callable[[Snapshot], bool] | None = None,
@@ -73,7 +73,8 @@ def run_batch(
         max_evals: The budget of each run, the first population included.
         generations: In place of `max_evals`: a budget of so many times `pop_size`.
         instances: Values of the problem's `params`, stacked along a first axis.
-        sweep: Values of numeric settings, such as `{"theta": [1, 5], "crossover.eta": [10, 30]}`.
+        sweep: Values of numeric settings, such as `{"theta": [1, 5], "crossover.eta": [10, 30]}`, for a grid of
+            them; or a list such as `[{"theta": 1, "delta": 0.8}, {"theta": 5, "delta": 1}]`, for just those.
         initial: Starting points: `(k, n_var)`, dicts, a DataFrame or a file. As `(x, f)`, `(x, f, g)` or a `Front`
             they have their values, and cost nothing. Too few are filled up at random, and too many are selected from.
         known: Evaluations that have been made: results, DataFrames or files, alone or in a list, whose columns are

@@ -37,7 +37,7 @@ class Programs:
     def __init__(self, request: Request, placement: Placement, device: Any) -> None:
         self.request, self.device, self.is_debugging = request, device, is_debugging()
         self.step, self.initial = jax.device_put((request.step, request.rounded_initial), device)
-        self.space_step = dataclasses.replace(self.step, algorithm=None, archive=0)
+        self.space_step = dataclasses.replace(self.step, algorithm=None, archive=0, checks_points=False)
         self._shared_params = jax.device_put(request.shared_params, device)
         self._is_small = work_bytes(request, on_cpu=True) <= _SMALL_RUN_BYTES
         # A lone run need not round as it would in a batch, and so may be compiled sooner.

@@ -25,6 +25,7 @@ def assemble(
         failures=report["failures"],
         _stopped_by=report["stopped_by"],
         _overflowed=report["overflowed"],
+        _nan_proposed=report.get("nan_proposed"),
         _seeds=seeds,
         _instance=instance,
         _instance_leaves=request.instances,

@@ -200,9 +200,9 @@ class Batch:
         rows = []
         for row, run in enumerate(block.runs):
             now = {name: array[row : row + 1] for name, array in report.items()}
-            # A run that was stopped under an earlier release does not say which sets are the same.
-            aliases = {name: array for name, array in now.items() if name.startswith("aliases/")}
-            rows.append(aliases | block.stopped.get(run, now))
+            # What a run held under an earlier release may lack newer parts. Its extras would have moved on.
+            general = {name: array for name, array in now.items() if not name.startswith("extras/")}
+            rows.append(general | block.stopped.get(run, now))
         return concatenate(rows)
 
     def _record(self, report: Arrays, evals: int) -> Arrays:

@@ -10,6 +10,7 @@ from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.spec.arguments import as_array, float64_advice
 from jaxmoea.engine.spec.outline import has_users_code
 from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.step.step import NOT_FINITE
 from jaxmoea.kernels.geometry.outliers import robust_range
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.problem import Problem
@@ -31,6 +32,9 @@ _RUNS_TO_LOOK_AT = 16
 
 def diagnose(request: Request, report: Report, log: Log | None = None) -> None:
     """Warn of whatever may have spoilt these runs. `log` is a Python function's."""
+    if np.any(report.get("nan_proposed", False)):
+        warn(NOT_FINITE.format(request.label))
+        return  # a population of stand-ins would look like a fault of the problem
     if not _warn_of_huge_values(request, report):
         _warn_if_badly_scaled(request, report)
     _warn_if_out_of_range(request, report)

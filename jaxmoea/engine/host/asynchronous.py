@@ -203,11 +203,8 @@ class AsynchronousBlock(HostBlock):
     def _asked(self) -> list[tuple[np.ndarray, _Child]]:
         assert self.state is not None
         (state, self._n_told), self._untold = self._told(self.state, self._untold), []
-        x, self.state = self.programs.call(
-            Step.ask, self._per_run, Counters.of(self._n_asked, self.evals), state
-        )
+        x, self.state = self._ask(Counters.of(self._n_asked, self.evals), state)
         self._n_asked += 1
-        assert self.state is not None
         fields = {
             name: np.asarray(getattr(self.state.state, name))[0] for name in self.request.algorithm._per_child
         }

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea._checks import warn
 from jaxmoea.engine.blocks.block import Arrays, Block, SavedBlock
 from jaxmoea.engine.blocks.programs import Programs
 from jaxmoea.engine.host.repair import Repair
 from jaxmoea.engine.host.trial_log import NO_STEP, TrialLog, TrialNumber
 from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
-from jaxmoea.engine.step.step import Counters, Evaluated, RunState, Step
+from jaxmoea.engine.step.step import NOT_FINITE, Counters, Evaluated, RunState, Step
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
 from jaxmoea.results import log as logs
@@ -205,6 +206,13 @@ class HostBlock(Block):
         count = min(size // 2, _MOST_EXPLORERS)
         best = [log["x"][best_rows(log, rows, count, space.signs)] for rows in self._given]
         return np.where(is_narrow, random[:, :count], np.resize(best, random[:, :count].shape))
+
+    def _ask(self, counters: Counters, state: RunState | None) -> tuple[Any, RunState]:
+        """`Step.ask`. Evaluations are costly, so the first NaN is told of at once."""
+        x, asked = self.programs.call(Step.ask, self._per_run, counters, state)
+        if asked.not_finite is not None and not np.isfinite(asked.not_finite).all():
+            self.programs.once(NOT_FINITE, (), lambda: warn(NOT_FINITE.format(self.request.label)))
+        return x, asked
 
     def _keys(self, points: np.ndarray) -> list[bytes]:
         return self.trials.keys(self.request.rounded(points))

@@ -180,7 +180,7 @@ class SteppedBlock(HostBlock):
             if self.state is None:
                 (x, points), asked, number = self._first_points(), None, self.start.step
             else:
-                x, asked = self._call(Step.ask, self.state)
+                x, asked = self._ask(self.counters, self.state)
                 (x, points), number = self._settled(x), self.start.step + 1 + int(self.counters.step)
             step = _Proposal(x, points, asked, np.full(x.shape[:2], -1), {})
             first: dict[Any, TrialNumber] = {}

@@ -36,6 +36,7 @@ def setup_of(request: Request) -> dict[str, Any]:
         "params": _hash(request.instances or jax.tree.leaves(request.shared_params)),
         "seeds": request.seeds.tolist(),
         "sweep": [[path, values.tolist()] for path, values in request.sweep.values()],
+        "sweep as a grid": request.is_grid,
         "initial": _hash(starts),
         "history": request.history,
         "record": request.record,
@@ -52,7 +53,7 @@ def setup_of(request: Request) -> dict[str, Any]:
 
 def compared(meta: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     """The changes after which a search can start anew from its trials, and the differences that forbid going on."""
-    stored = {"record": [], **meta["setup"]}
+    stored = {"record": [], "sweep as a grid": True, **meta["setup"]}
     if isinstance(stored["history"], list) and isinstance(now["history"], list):
         # Counts that are still to come may change, as they must when the budget is raised.
         spent = max(block["evals"] for block in meta["blocks"])

@@ -1,14 +1,14 @@
 """Checks of the arguments of `run_batch`, each turning one of them into arrays."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea._checks import is_key, is_traced, real_array, unknown_name, warn, whole_number
+from jaxmoea._checks import is_key, is_traced, real_array, real_number, unknown_name, warn, whole_number
 from jaxmoea._settings import checked_value, numeric_fields
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.problems.domain import Domain, named_domain
@@ -21,6 +21,10 @@ from jaxmoea.variation.space import Space
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
 _FEWEST_VALUES = 10_000
 _MOST_SEEDS = 10**8
+_SWEEP_FORMS = (
+    "sweep must map settings to values, such as {'theta': [1, 5]}, or list one or more settings, such as "
+    "[{'theta': 1, 'delta': 0.8}, {'theta': 5, 'delta': 1}]"
+)
 EXTERNAL = "an external problem"
 
 
@@ -144,10 +148,24 @@ def checked_instances(instances: Any, params: Any) -> tuple[Any, ...]:
     return tuple(as_array(leaf.astype(float) if kind.kind == "f" else leaf) for leaf, kind in pairs)
 
 
-def checked_sweep(sweep: Mapping[str, Any] | None, algorithm: Algorithm) -> dict[str, tuple[str, Any]]:
+def _as_columns(settings: Sequence[Any]) -> dict[str, list[Any]]:
+    """A list of settings as the values of each name."""
+    if not settings or not all(isinstance(setting, Mapping) and setting for setting in settings):
+        raise TypeError(f"{_SWEEP_FORMS}; got {settings!r}.")
+    for number, setting in enumerate(settings):
+        if setting.keys() != settings[0].keys():
+            raise ValueError(
+                f"sweep[{number}] sets {list(setting)}, but sweep[0] sets {list(settings[0])}. "
+                "Give every setting the same names."
+            )
+    return {name: [setting[name] for setting in settings] for name in settings[0]}
+
+
+def checked_sweep(sweep: Any, algorithm: Algorithm) -> dict[str, tuple[str, Any]]:
     """For each swept name, the dotted path of its setting and its `(values,)`."""
+    sweep = _as_columns(sweep) if (is_listed := isinstance(sweep, list | tuple)) else sweep
     if sweep is not None and not isinstance(sweep, Mapping):
-        raise TypeError(f"sweep must map settings to values, such as {{'theta': [1.0, 5.0]}}; got {sweep!r}.")
+        raise TypeError(f"{_SWEEP_FORMS}; got {sweep!r}.")
     fields = numeric_fields(algorithm)
     checked: dict[str, tuple[str, Any]] = {}
     for name, values in (sweep or {}).items():
@@ -163,6 +181,9 @@ def checked_sweep(sweep: Mapping[str, Any] | None, algorithm: Algorithm) -> dict
             raise ValueError(unknown_name("setting to sweep", name, fields))
         if any(path == paths[0] for path, _ in checked.values()):
             raise ValueError(f"sweep names the setting {paths[0]!r} twice.")
+        for number, value in enumerate(values if is_listed else ()):
+            if not is_traced(value):
+                real_number(f"sweep[{number}][{name!r}]", value)
         array: Any = (
             jnp.asarray(values, dtype=float) if is_traced(values) else real_array(f"sweep[{name!r}]", values)
         )

@@ -37,6 +37,7 @@ class Request:
         initial: The first points of a JAX problem. A Python function's come from its trial log.
         exhausts: Whether `max_evals` is all that it takes a JAX problem to see every point of the space.
         workers: How many evaluations a step should keep busy.
+        is_grid: Whether the swept values are combined in every way, and not taken side by side.
         grows: Whether the algorithm may ask for more slots.
     """
 
@@ -49,7 +50,7 @@ class Request:
         max_evals: Any,
         generations: Any = None,
         instances: Any = None,
-        sweep: Mapping[str, Any] | None = None,
+        sweep: Any = None,
         given: Given | None = None,
         history: Any = None,
         record: Any = None,
@@ -77,6 +78,7 @@ class Request:
         self.seeds = arguments.checked_seeds(seeds)
         self.instances = arguments.checked_instances(instances, problem.params)
         self.sweep = arguments.checked_sweep(sweep, self.algorithm)
+        self.is_grid = not isinstance(sweep, list | tuple)
         n_known = n_live(self.given) if self.in_python else len(self.initial.f)
         self.first_evals = max(self.algorithm.first_size - n_known, len(self.given.starts))
         if began_with is None or not self.in_python:  # a file brings its own trials
@@ -100,16 +102,18 @@ class Request:
         n_instances = len(self.instances[0]) if self.instances else 1
         if n_instances > 1 and len(self.initial.f):
             raise ValueError("The values in initial cannot hold for every instance. Pass its points alone.")
-        self._grid = (n_instances, *(len(values) for _, values in self.sweep.values()), len(self.seeds))
+        axes = [len(values) for _, values in self.sweep.values()]
+        self._grid = (n_instances, *(axes if self.is_grid else axes[:1]), len(self.seeds))
         self.n_runs = math.prod(self._grid)
 
     @cached_property
     def step(self) -> Step:
         """What all runs share. This builds the weights, so check first that the request fits."""
         algorithm = self.algorithm.with_tables(self.space)
-        if not has_users_code(algorithm):
+        if not (is_users := has_users_code(algorithm)):
             algorithm = algorithm.replace(repair=None)  # it is a part of the evaluation
-        return jax.tree.map(as_array, Step(algorithm, self.space, np.int32(self.max_evals), self.archive))
+        step = Step(algorithm, self.space, np.int32(self.max_evals), self.archive, checks_points=is_users)
+        return jax.tree.map(as_array, step)
 
     @cached_property
     def outline(self) -> Outline:
@@ -160,6 +164,7 @@ class Request:
     def columns(self, runs: np.ndarray) -> tuple[Any, dict[str, Any], Any]:
         """The instance, swept settings by name, and seed of the given runs."""
         instance, *settings, seed = np.unravel_index(runs, self._grid)
+        settings *= 1 if self.is_grid else len(self.sweep)
         swept = {
             name: unsplit(values)[rows]
             for (name, (_, values)), rows in zip(self.sweep.items(), settings, strict=True)

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoea.algorithms.framework.base import Algorithm, Context
+from jaxmoea.engine.step.protocol import checked_asked, checked_report
 from jaxmoea.kernels import random
 from jaxmoea.kernels.fitness.crowding import crowded_survivors
 from jaxmoea.kernels.geometry.normalization import highest, lowest
@@ -25,6 +26,13 @@ from jaxmoea.kernels.xla.outline import named_in_outlines
 from jaxmoea.variation.space import Space
 
 ASK, TELL, NOISE = range(3)  # what each key of a step is for
+# Where in its range a variable that was proposed as NaN is put. Benchmarks have their optima at the ends or the middle.
+_STAND_IN = 0.7
+NOT_FINITE = (
+    "{} proposed points with NaN or infinity: the fault is in the algorithm, or in its crossover or mutation "
+    "function, and not in the model. Points within the bounds stand in for them, and the status of such a run is "
+    "'nan_proposed'. To find where a NaN arises, run under `with jax.debug_nans(True):`."
+)
 
 
 class Initial(NamedTuple):
@@ -55,6 +63,8 @@ class RunState(NamedTuple):
     evals: Array
     failures: Array
     first_range: Array  # (n_obj,) of the first population
+    # With `checks_points`, the sum of all NaNs and infinities proposed. As no flag would, it trips `jax.debug_nans`.
+    not_finite: Array | None = None
 
 
 class Evaluated(NamedTuple):
@@ -76,13 +86,12 @@ class Step:
     max_evals: Any
     archive: int = field(default=0, metadata={"static": True})  # its size
     key: Any = None  # (2,) uint32
+    # Whether NaN is looked for in what is proposed. That takes time, and so is for a user's code alone.
+    checks_points: bool = field(default=False, metadata={"static": True})
 
     def sample(self, initial: Initial) -> Array:
         """The points of the first population whose values are not known."""
-        missing = max(self.algorithm.first_size - len(initial.x), 0)
-        filling = self.algorithm.first_points(step_keys(self.key, -1)[ASK], missing, self.space, initial.x)
-        filling = self.space.snap(filling.astype(self.space.lower.dtype))
-        return jnp.concatenate([initial.x[len(initial.f) :], filling])
+        return jnp.concatenate([initial.x[len(initial.f) :], self._settled(self._filling(initial.x))])
 
     def init(self, initial: Initial, fresh: Evaluated) -> RunState:
         first, evals, failures = _solutions(fresh, self.space.signs)
@@ -97,18 +106,17 @@ class Step:
         return self._started(*_solutions(given, self.space.signs), is_given=True)
 
     def ask(self, counters: Counters, run: RunState) -> tuple[Array, RunState]:
-        x, state = self.algorithm.ask(run.state, self._context(counters, ASK))
-        if x.ndim != 2 or x.shape[1] != self.space.n_var or not len(x):
-            raise ValueError(
-                f"ask must return points of shape (children, {self.space.n_var}), got {x.shape}."
-            )
-        return self.space.snap(x.astype(self.space.lower.dtype)), run._replace(state=state)
+        x, state = checked_asked(self.algorithm.ask(run.state, self._context(counters, ASK)), self.space)
+        if run.not_finite is not None:
+            x = computed_once(x)
+            run = run._replace(not_finite=run.not_finite + _not_finite(x))
+        return self._settled(x), run._replace(state=state)
 
     def tell(self, counters: Counters, run: RunState, evaluated: Evaluated) -> RunState:
         children, evals, failures = _solutions(evaluated, self.space.signs)
         state = self.algorithm.tell(run.state, children, self._context(counters, TELL))
         best = None if run.best is None else update_archive(run.best, children)
-        return RunState(state, best, run.evals + evals, run.failures + failures, run.first_range)
+        return run._replace(state=state, best=best, evals=run.evals + evals, failures=run.failures + failures)
 
     def needs_room(self, _: Counters, run: RunState) -> Array:
         needs = self.algorithm.needs_more_slots(run.state)
@@ -122,7 +130,7 @@ class Step:
 
         There is an `aliases/<name>` for each name of the default set.
         """
-        report = self.algorithm.report(run.state, self._context(counters, ASK))
+        report = checked_report(self.algorithm.report(run.state, self._context(counters, ASK)))
         sets = {
             "all": report.sets["default"],
             **report.sets,
@@ -134,6 +142,8 @@ class Step:
             if all(map(operator.is_, solutions, sets["default"])):
                 arrays[f"aliases/{name}"] = jnp.bool_(True)
         counts = {"evals": run.evals, "failures": run.failures, "first_range": run.first_range}
+        if run.not_finite is not None:
+            counts["nan_proposed"] = ~jnp.isfinite(run.not_finite)
         return arrays | counts | {"overflowed": jnp.asarray(report.overflowed)}
 
     def _started(self, first: Solutions, evals: Array, failures: Array, is_given: bool) -> RunState:
@@ -144,7 +154,24 @@ class Step:
         if is_given:
             first = algorithm.arrange_first(first)
         context = Context(self.space, step_keys(self.key, -1)[TELL], jnp.int32(0), evals, self.max_evals)
-        return RunState(algorithm.init(first, context), best, evals, failures, _ranges(first))
+        run = RunState(algorithm.init(first, context), best, evals, failures, _ranges(first))
+        if not self.checks_points:
+            return run
+        # `sample` has no state in which to note them.
+        is_own = type(algorithm).first_points is not Algorithm.first_points
+        return run._replace(not_finite=_not_finite(self._filling(first.x[:0]) if is_own else first.x[:0]))
+
+    def _filling(self, given: Array) -> Array:
+        missing = max(self.algorithm.first_size - len(given), 0)
+        points = self.algorithm.first_points(step_keys(self.key, -1)[ASK], missing, self.space, given)
+        return points.astype(self.space.lower.dtype)
+
+    def _settled(self, x: Array) -> Array:
+        """Proposed points as points of the space."""
+        if self.checks_points:
+            lower, upper = self.space.lower[None], self.space.upper[None]
+            x = jnp.where(jnp.isnan(x), lower + _STAND_IN * (upper - lower), x)
+        return self.space.snap(x)
 
     def _context(self, counters: Counters, purpose: int) -> Context:
         key = step_keys(self.key, counters.step)[purpose]
@@ -178,6 +205,11 @@ def _solutions(evaluated: Evaluated, signs: Array) -> tuple[Solutions, Array, Ar
     x, f, g, counted = evaluated
     solutions = Solutions.with_violations(x, f * signs, g)
     return computed_once(solutions.only(counted)), count(counted), count(counted & ~solutions.valued)
+
+
+@named_in_outlines
+def _not_finite(x: Array) -> Array:
+    return jnp.where(jnp.isfinite(x), 0, x).sum()
 
 
 @named_in_outlines

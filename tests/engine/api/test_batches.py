@@ -35,6 +35,20 @@ def test_runs_are_ordered_by_instance_then_settings_then_seed():
         np.testing.assert_allclose(result.f[row], f, rtol=1e-5)
 
 
+def test_a_list_of_settings_gives_those_runs_of_the_grid(tmp_path):
+    options = {"instances": [1, 3], "seeds": 2, "max_evals": 50, "checkpoint": tmp_path / "state"}
+    columns = {"delta": [0.2, 0.9], "mutation.eta": [5, 40]}
+    grid = run(sweep=columns, **options | {"checkpoint": None})
+    listed = run(sweep=[{"delta": 0.2, "mutation.eta": 5}, {"mutation.eta": 40, "delta": 0.9}], **options)
+    rows = [0, 1, 6, 7, 8, 9, 14, 15]
+    assert listed.runs.equals(grid.runs.iloc[rows].reset_index(drop=True))
+    chex.assert_trees_all_equal(found(listed), found(grid, rows))
+    with pytest.raises(ValueError, match="sweep as a grid was False"):
+        run(sweep=columns, **options)
+    traced = jax.eval_shape(lambda d: run(sweep=[{"delta": d, "mutation.eta": 5}] * 2), 0.5)
+    assert traced.evals.shape == (6,)
+
+
 def test_a_swept_value_acts_as_the_setting_does():
     swept = run(instances=[1.0], sweep={"delta": [0.0], "mutation.eta": [2.0]}, max_evals=30)
     given = run(algorithm=ALGORITHM.replace(delta=0.0, mutation=jm.PolynomialMutation(eta=2)), max_evals=30)
