@@ -27,6 +27,9 @@ def test_a_result_opens():
         np.testing.assert_allclose(front.f, expected, rtol=1e-5)
     assert result.history.evals[-1] == 120
     np.testing.assert_array_equal(result.history.f[:, -1], result.f)
+    np.testing.assert_array_equal(result.select("all").history.f, result.history.f)
+    with pytest.raises(ValueError, match="record"):
+        _ = result.select("best").history
     assert result.weights.shape == (4, 12, 2)
 
 

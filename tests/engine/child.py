@@ -23,7 +23,13 @@ from tests.engine.support import python_problem, run, run_one, simulate  # noqa:
 
 def slow_batch(folder):
     """Goes on for about a minute, unless it is killed."""
-    run(checkpoint=folder / "state", history=100, progress=True, stop=lambda snapshot: time.sleep(0.2))
+    run(
+        checkpoint=folder / "state",
+        history=100,
+        record=["weights"],
+        progress=True,
+        stop=lambda snapshot: time.sleep(0.2),
+    )
 
 
 def hanging_function(folder):

@@ -51,9 +51,10 @@ def test_a_killed_batch_resumes_on_the_same_bits(tmp_path):
     with child("slow_batch", tmp_path) as process:
         wait_until_saved(process, path, has_evolved)
     seen = []
-    resumed = run(checkpoint=path, history=100, stop=lambda snapshot: seen.append(snapshot.evals))
+    watched = {"history": 100, "record": ["weights"]}
+    resumed = run(checkpoint=path, **watched, stop=lambda snapshot: seen.append(snapshot.evals))
     assert 30 < min(seen) < 1000
-    chex.assert_trees_all_equal(found(resumed), found(run(history=100)))
+    chex.assert_trees_all_equal(found(resumed), found(run(**watched)))
 
 
 def test_a_killed_python_function_loses_only_the_call_under_way(tmp_path):
