@@ -40,6 +40,9 @@ class History:
     """The objective values of one set of each run, and the extras in `record`, recorded as the runs went.
 
     A run that stopped early repeats its last record.
+
+    Attributes:
+        extras: Those that `record` named, each `(runs, records, ...)`.
     """
 
     evals: Any  # (records,)
@@ -47,7 +50,7 @@ class History:
     valid: Any  # (runs, records, slots): used and feasible
     maximize: tuple[bool, ...] = field(metadata={"static": True})
     objective_names: tuple[str, ...] | None = field(default=None, metadata={"static": True})
-    extras: dict[str, Any] = field(default_factory=dict)  # each (runs, records, ...)
+    extras: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"History(f of shape {getattr(self.f, 'shape', None)}: runs, records, slots, objectives)"

@@ -24,7 +24,7 @@ def checked_history(history: Any, max_evals: int) -> Marks | None:
         return None
     if not isinstance(history, list | tuple | range):
         return whole_number("history (evaluations between records, or a list of counts)", history)
-    counts = tuple(whole_number("Each count of evaluations in history", count) for count in history)
+    counts = tuple(whole_number("Each count of evaluations in history", count, 0) for count in history)
     if not counts or list(counts) != sorted(counts):
         raise ValueError(f"history must list one or more counts in ascending order, got {history!r}.")
     if counts[-1] > max_evals:

@@ -110,7 +110,7 @@ def test_each_set_and_extra_has_its_own_history(way, tmp_path):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_list_gives_a_record_for_each_count(way):
-    history = WAYS[way](history=np.array([1, 12, 15, 26])).history
+    history = WAYS[way](history=np.array([0, 12, 15, 26])).history
     np.testing.assert_array_equal(history.evals, [5, 15, 15, 30])
     assert (history.extras["steps"] == np.array([0, 2, 2, 5])).all()
     np.testing.assert_allclose(history.f, walk().history.f[: len(history.f), [0, 2, 2, 5]], rtol=1e-5)
@@ -243,7 +243,7 @@ def test_what_grows_is_padded_also_in_a_file_that_is_appended_to(tmp_path):
         ({"history": None}, "Add history="),
         ({"history": []}, "one or more counts in ascending order"),
         ({"history": [20, 10]}, "ascending order"),
-        ({"history": [0, 10]}, "Each count .* at least 1"),
+        ({"history": [-1, 10]}, "Each count .* at least 0"),
         ({"history": [0.5]}, "Each count .* whole number"),
         ({"history": [10, 41]}, "at 41 evaluations, but the budget is 40"),
     ],
