@@ -51,8 +51,8 @@ def traced_report(request: Request, width: int) -> tuple[Arrays, Arrays | None]:
             state, counters = parts.loop(state, counters, step.max_evals)
             return report(counters, state), None, None
 
-        def to_record(loop: Any, until: jax.Array) -> tuple[Any, Arrays]:
-            state, counters = parts.loop(*loop, until)
+        def to_record(loop: Any, until: Any) -> tuple[Any, Arrays]:
+            state, counters = parts.loop(loop[0], loop[1], until)
             return (state, counters), record_of(report(counters, state), request.record)
 
         children = jax.eval_shape(ask, counters, state)[0].shape[1]

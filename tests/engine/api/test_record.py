@@ -222,9 +222,9 @@ def test_what_grows_is_padded_also_in_a_file_that_is_appended_to(tmp_path):
         asked = jm.Optimizer.load(path, growing)
     np.testing.assert_array_equal(asked.result().history.extras["trail"][0], np.tri(4, 8, -1))
     asked.withdraw(asked.ask(1))  # it starts anew, and small
-    for _ in range(2):
-        tell_a_step(asked)
-        asked.save(path)
+    asked.save(path)
+    tell_a_step(asked)
+    asked.save(path)
     loaded, kept = (one.result().history.extras["trail"] for one in (jm.Optimizer.load(path, growing), asked))
     np.testing.assert_array_equal(loaded[:, :-1], kept[:, :-1])
     assert not jm.Optimizer.load(path, WALKER).result().history.extras
