@@ -13,10 +13,10 @@ from jaxmoea.algorithms.catalog import as_algorithm, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import standard_rules
 from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
-from jaxmoea.engine.spec import arguments
+from jaxmoea.engine.spec import arguments, recording
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
-from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of
+from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of, report_shapes
 from jaxmoea.engine.step.mapping import PerRun, unsplit
 from jaxmoea.engine.step.repair import repaired
 from jaxmoea.engine.step.step import Initial, Step
@@ -37,6 +37,7 @@ class Request:
         initial: The first points of a JAX problem. A Python function's come from its trial log.
         exhausts: Whether `max_evals` is all that it takes a JAX problem to see every point of the space.
         workers: How many evaluations a step should keep busy.
+        is_grid: Whether the swept values are combined in every way, and not taken side by side.
         grows: Whether the algorithm may ask for more slots.
     """
 
@@ -49,9 +50,10 @@ class Request:
         max_evals: Any,
         generations: Any = None,
         instances: Any = None,
-        sweep: Mapping[str, Any] | None = None,
+        sweep: Any = None,
         given: Given | None = None,
-        history: int | None = None,
+        history: Any = None,
+        record: Any = None,
         archive: bool | int = False,
         began_with: Mapping[str, Any] | None = None,
     ) -> None:
@@ -76,17 +78,17 @@ class Request:
         self.seeds = arguments.checked_seeds(seeds)
         self.instances = arguments.checked_instances(instances, problem.params)
         self.sweep = arguments.checked_sweep(sweep, self.algorithm)
+        self.is_grid = not isinstance(sweep, list | tuple)
         n_known = n_live(self.given) if self.in_python else len(self.initial.f)
         self.first_evals = max(self.algorithm.first_size - n_known, len(self.given.starts))
         if began_with is None or not self.in_python:  # a file brings its own trials
             self._check_first_population_fits()
         self._check_order()
+        self.history = recording.checked_history(history, self.max_evals)
+        self.record = recording.checked_record(record)
         unseen = self._unseen_points()
         self.exhausts = unseen <= self.max_evals
         self.max_evals = int(min(self.max_evals, max(unseen, self.first_evals)))
-        self.history = (
-            None if history is None else whole_number("history (evaluations between records)", history)
-        )
         self.archive = (
             _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
         )
@@ -100,21 +102,39 @@ class Request:
         n_instances = len(self.instances[0]) if self.instances else 1
         if n_instances > 1 and len(self.initial.f):
             raise ValueError("The values in initial cannot hold for every instance. Pass its points alone.")
-        self._grid = (n_instances, *(len(values) for _, values in self.sweep.values()), len(self.seeds))
+        axes = [len(values) for _, values in self.sweep.values()]
+        self._grid = (n_instances, *(axes if self.is_grid else axes[:1]), len(self.seeds))
         self.n_runs = math.prod(self._grid)
 
     @cached_property
     def step(self) -> Step:
         """What all runs share. This builds the weights, so check first that the request fits."""
         algorithm = self.algorithm.with_tables(self.space)
-        if not has_users_code(algorithm):
+        if not (is_users := has_users_code(algorithm)):
             algorithm = algorithm.replace(repair=None)  # it is a part of the evaluation
-        return jax.tree.map(as_array, Step(algorithm, self.space, np.int32(self.max_evals), self.archive))
+        step = Step(algorithm, self.space, np.int32(self.max_evals), self.archive, checks_points=is_users)
+        return jax.tree.map(as_array, step)
 
     @cached_property
     def outline(self) -> Outline:
         """Taken once, as a run can change what its functions refer to."""
         return outline_of(self.step, self.rounded_initial)
+
+    def history_bytes(self, room: int) -> int:
+        """The memory that the history takes. This checks `record` too, for which it needs the `step`."""
+        itemsize = 8 if self.in_python else self.space.lower.itemsize
+        sizes = {"default": self.algorithm.pop_size * self.space.n_obj * itemsize}
+        if self.record:
+            shapes = report_shapes(self.step, self.rounded_initial)
+            sizes = recording.recorded_bytes(shapes, self.record, self.label, itemsize) | sizes
+        if self.history is not None:
+            return recording.history_bytes(self.history, self.max_evals, sizes, self.n_runs, room)
+        if self.record:
+            raise ValueError(
+                "record says what a history keeps, and there is none. Add history=, an interval or a list of counts "
+                "of evaluations. The final values are in result.extras and result.select(name) without it."
+            )
+        return 0
 
     @property
     def rounded_initial(self) -> Initial:
@@ -144,6 +164,7 @@ class Request:
     def columns(self, runs: np.ndarray) -> tuple[Any, dict[str, Any], Any]:
         """The instance, swept settings by name, and seed of the given runs."""
         instance, *settings, seed = np.unravel_index(runs, self._grid)
+        settings *= 1 if self.is_grid else len(self.sweep)
         swept = {
             name: unsplit(values)[rows]
             for (name, (_, values)), rows in zip(self.sweep.items(), settings, strict=True)

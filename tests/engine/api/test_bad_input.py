@@ -158,6 +158,13 @@ def test_names_and_settings(refused, make, message):
         ({"instances": [1, 2], "initial": ([LOWER], [[0, 1]], [[0]])}, "cannot hold for every instance"),
         ({"instances": [2**40], "problem": jm.Problem(objectives, LOWER, UPPER, params=1)}, "fit in int32"),
         ({"sweep": ["delta"]}, "sweep must map settings to values"),
+        ({"sweep": []}, "list one or more settings"),
+        ({"sweep": [{}]}, "list one or more settings"),
+        ({"sweep": [{"delta": 1}, {"delta": 1, "theta": 2}]}, r"sweep\[1\] sets \['delta', 'theta'\], but"),
+        ({"sweep": [{"delta": 1}, {"delta": [0, 1]}]}, r"sweep\[1\]\['delta'\] must be one number"),
+        ({"sweep": [{"detla": 1}]}, "Did you mean 'delta'"),
+        ({"sweep": [{"scalarization": "pbi"}]}, "cannot be swept.*study"),
+        ({"sweep": [{"delta": 1}, {"delta": 2}]}, "delta must be finite and between 0 and 1"),
         ({"sweep": {"detla": [0.5]}}, "Did you mean 'delta'"),
         ({"sweep": {"pop_size": [10, 20]}}, "cannot be swept.*study"),
         ({"sweep": {"eta": [10]}}, "'crossover.eta' or 'mutation.eta'"),
@@ -200,7 +207,7 @@ def test_a_mutation_that_cannot_be_traced():
 
 @pytest.mark.parametrize(
     "options",
-    [{"history": 10}, {"stop": jm.Stop(seconds=1)}, {"checkpoint": "file"}, {"problem": python_problem()}],
+    [{"stop": jm.Stop(seconds=1)}, {"checkpoint": "file"}, {"problem": python_problem()}],
 )
 def test_inside_jit_what_needs_the_host(refused, options):
     refused(
