@@ -31,6 +31,7 @@ nav:
       - algorithms/ada.md
       - algorithms/standard.md
       - own-algorithm.md
+      - variants.md
   - Evidence:
       - performance.md
       - reproduction.md

@@ -164,8 +164,8 @@ def test_wrong_shapes_are_refused(call, message):
 
 def test_maoea_scs_reports_each_switch_of_stage_with_its_threshold():
     result = jm.run_batch(
-        jm.MaOEASCS(pop_size=N),
-        jm.get_problem("dtlz1"),
+        jm.MaOEASCS(pop_size=N, t1=0.2, t2=0.5),
+        jm.get_problem("dtlz3"),
         seeds=2,
         max_evals=200 * N,
         history=N,
