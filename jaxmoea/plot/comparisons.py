@@ -1,6 +1,6 @@
 """Pictures that compare algorithms over seeds and problems."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from jaxmoea._checks import real_array, real_number
 from jaxmoea.kernels.geometry.outliers import ordinary_rows
 from jaxmoea.plot import style
+from jaxmoea.plot.solutions import front
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -149,6 +150,61 @@ def critical_difference(ranks: Mapping[str, float], difference: float, *, ax: "A
     for number, (best, worst) in enumerate(groups, 1):
         ax.plot([best, worst], [0.5 * number] * 2, color=style.colour(0), lw=3.5, marker="o", ms=3.5, mew=0)
     return ax
+
+
+def sensitivity(
+    setting: str,
+    ticks: list[str],
+    scores: Mapping[str | None, Sequence[np.ndarray]],
+    name: str,
+    log: bool,
+    ax: Any,
+) -> None:
+    """Draw an indicator against a setting's values: the median over runs, with a bar from quartile to quartile.
+
+    `scores` has, for each line, the `(runs,)` at each tick; none where a cell has failed.
+    """
+    style.axes(ax)
+    for number, (label, samples) in enumerate(scores.items()):
+        low, median, high = np.hstack(
+            [_quartiles(runs[:, None]) if len(runs) else np.full((3, 1), np.nan) for runs in samples]
+        )
+        # Side by side, so that no bar hides another.
+        at = np.arange(len(ticks)) + 0.3 * ((number + 0.5) / len(scores) - 0.5)
+        ax.vlines(at, low, high, color=style.colour(number), lw=1, alpha=0.7)
+        look = {"color": style.colour(number), "ls": style.line_style(number), "marker": style.marker(number)}
+        style.tag(ax, ax.plot(at, median, lw=1.5, ms=4, **look)[0], label)
+    ax.set_xlim(-0.4, len(ticks) - 0.6)
+    style.name_ticks(ax, ticks)
+    ax.set_xlabel(setting, **style.LITERAL)
+    _value_axis(ax, name, log)
+
+
+def attainment(
+    surfaces: Sequence[np.ndarray],
+    span: np.ndarray,
+    true_front: np.ndarray | None,
+    names: Sequence[str],
+    maximize: Sequence[bool],
+    ax: Any,
+) -> None:
+    """Draw the best, median and worst attainment surfaces, on axes that take in the points `span`.
+
+    Each surface is its corners `(points, 2)`, from the best first objective to the worst.
+    """
+    front(np.empty((0, 2)), true_front=true_front, names=names, ax=ax)
+    ax.update_datalim(span)
+    ax.autoscale_view()
+    ax.set_autoscale_on(False)
+    far_x, far_y = np.where(maximize, *np.array([ax.get_xlim(), ax.get_ylim()]).T)
+    for number, (label, corners) in enumerate(zip(("Best", "Median", "Worst"), surfaces, strict=True)):
+        x, y = (
+            np.vstack([(corners[0, 0], far_y), corners, (far_x, corners[-1, 1])]).T
+            if len(corners)
+            else corners.T
+        )
+        look = {"color": style.colour((2, 0, 1)[number]), "lw": 1.6 if label == "Median" else 0.9}
+        ax.step(x, y, where="post", label=label, **look)
 
 
 def _groups(means: np.ndarray, difference: float) -> list[tuple[float, float]]:

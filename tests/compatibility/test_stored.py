@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.study.compute.matching import match_stored_runs
+from jaxmoea.study.compute.store import Store
+from jaxmoea.study.describe.description import read_plan
 from tests.compatibility.origin import STORED, STUDY, bowls, own_problems, own_study, run, run_default
 
 
@@ -56,6 +59,12 @@ def test_a_study_is_scored_again_without_computing(stored):
     assert outcome.computed == 0
     now, then = (pd.read_csv(folder / "study/runs.csv") for folder in (stored, STORED))
     pd.testing.assert_frame_equal(now.drop(columns="seconds"), then, rtol=1e-5)
+
+
+def test_its_cells_do_not_pass_for_those_with_an_archive(stored):
+    plan, store = read_plan(STUDY | {"archive": 5}), Store(stored / "study")
+    match_stored_runs(plan, store, only_look=True)
+    assert {store.missing(cell, plan.seeds) for cell in plan.cells} == {plan.seeds}
 
 
 def test_a_study_of_the_users_own_problems_computes_nothing_again(stored):

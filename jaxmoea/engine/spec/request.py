@@ -87,9 +87,7 @@ class Request:
         self.history = (
             None if history is None else whole_number("history (evaluations between records)", history)
         )
-        self.archive = (
-            _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
-        )
+        self.archive = archive_size(archive)
         self.grows = type(self.algorithm).needs_more_slots is not Algorithm.needs_more_slots
         if (repair := self.algorithm.repair) is not None and not self.in_python:
             with standard_rules():  # raises what is wrong with it, before anything is compiled
@@ -206,6 +204,11 @@ class Request:
                 f"max_evals is {self.max_evals}, but the first population alone takes {self.first_evals} "
                 f"evaluations. Raise max_evals, or {advice}."
             )
+
+
+def archive_size(archive: Any) -> int:
+    """The number of points that the argument `archive` asks for; 0 for none."""
+    return _DEFAULT_ARCHIVE * archive if isinstance(archive, bool) else whole_number("archive", archive)
 
 
 def _checked_budget(max_evals: Any, generations: Any, pop_size: int) -> int:

@@ -8,7 +8,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,33 +19,19 @@ import numpy as np
 from jaxmoea._origin import where_in_users_code
 from jaxmoea._version import __version__
 from jaxmoea.engine.api import studies as engine
-from jaxmoea.problems import Problem
 from jaxmoea.results import Result
 from jaxmoea.results.result import STOP_REASONS
+from jaxmoea.study.compute.jobs import Job, missing_jobs
 from jaxmoea.study.compute.matching import match_stored_runs
 from jaxmoea.study.compute.store import Record, Store
-from jaxmoea.study.describe.plan import Cell, Plan, RunOptions
+from jaxmoea.study.describe.plan import Cell, Plan
 from jaxmoea.study.describe.user_code import importing_from
 from jaxmoea.study.progress import progress_bar
 
 _ONE_AT_A_TIME = threading.Lock()
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """One batch, with all that another machine needs to compute it."""
-
-    algorithm: Any
-    problem: Problem
-    max_evals: int
-    seeds: tuple[int, ...]
-    runs_in_cell: int
-    options: RunOptions
-    checkpoint: Path | None = None  # of a Python function
-
-    @property
-    def work(self) -> int:
-        return self.max_evals * len(self.seeds)
+# A cell's runs and their record, or what went wrong.
+_Computed = tuple[Result, Record] | str
+_Jobs = dict[tuple[Cell, ...], Job]
 
 
 def compute_missing(
@@ -53,55 +39,59 @@ def compute_missing(
 ) -> tuple[int, dict[Cell, str]]:
     """Compute and store what is missing. Returns how many runs that was, and why any cell failed."""
     match_stored_runs(plan, store)
-    cells = [cell for cell in plan.cells if isinstance(cell, Cell)]
-    jobs = {}
-    for cell in {store.folder(cell): cell for cell in cells}.values():  # two labels may name the same runs
-        if seeds := store.missing(cell, plan.seeds):
-            problem, checkpoint = cell.case.problem, store.checkpoint(cell, seeds)
-            jobs[cell] = Job(
-                cell.algorithm, problem, cell.max_evals, seeds, len(plan.seeds), plan.options, checkpoint
-            )
+    jobs = missing_jobs(plan, store, may_share=client is None)  # a cluster's workers need many jobs
     if not jobs:
         return 0, {}
     computed, errors = 0, {}
     outcomes = _here(jobs) if client is None else _on_cluster(jobs, client, plan)
-    work = sum(job.work for job in jobs.values())
-    with progress_bar(progress, total=work, desc=f"0/{len(jobs)} cells", smoothing=0) as bar:
+    job_of = {cell: job for cells, job in jobs.items() for cell in cells}
+    work = sum(job.work for job in job_of.values())
+    with progress_bar(progress, total=work, desc=f"0/{len(job_of)} cells", smoothing=0) as bar:
         for done, (cell, outcome) in enumerate(outcomes, start=1):
             if isinstance(outcome, str):
                 errors[cell.key] = outcome
             else:
                 store.add(cell, *outcome)
-                computed += len(jobs[cell].seeds)
+                computed += len(job_of[cell].seeds)
             bar.set_description_str(
-                f"{done}/{len(jobs)} cells" + f", {len(errors)} failed" * bool(errors), False
+                f"{done}/{len(job_of)} cells" + f", {len(errors)} failed" * bool(errors), False
             )
-            bar.update(jobs[cell].work)
-    return computed, {cell: errors[cell.key] for cell in cells if cell.key in errors}
+            bar.update(job_of[cell].work)
+    return computed, {
+        cell: errors[cell.key] for cell in plan.cells if isinstance(cell, Cell) and cell.key in errors
+    }
 
 
-def compute(job: Job) -> tuple[Result, Record] | str:
-    """The batch and its record, or what went wrong."""
+def compute(job: Job) -> Iterator[_Computed]:
+    """What comes of each cell. If a shared batch fails, its cells are tried alone, so that one spoils no other."""
     try:
         with jax.enable_x64(job.options.float64):
-            return _compute(job)
+            computed: list[_Computed] = list(_compute(job))
     except Exception as error:
-        return _described(error)
+        computed = [_described(error)]
+    if len(computed) == len(job.algorithms):
+        yield from computed
+        return
+    for algorithm, numbers in zip(job.algorithms, job.sweep or (), strict=True):
+        yield from compute(replace(job, algorithms=[algorithm], sweep=[numbers]))
 
 
-def _compute(job: Job) -> tuple[Result, Record]:
+def _compute(job: Job) -> Iterator[tuple[Result, Record]]:
     started = time.perf_counter()
-    problem = job.problem
-    # The width is that of the whole cell, so that added seeds come out as in a study that had them all along.
-    width = job.options.block_width or engine.default_block_width(job.algorithm, problem, job.runs_in_cell)
+    problem, algorithm, options = job.problem, job.algorithms[0], job.options
+    width = options.block_width or engine.default_block_width(
+        algorithm, problem, job.runs_in_all, options.archive
+    )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         result = engine.run_one_of_many(
-            job.algorithm,
+            algorithm,
             problem,
             seeds=job.seeds,
             max_evals=job.max_evals,
-            history=-(-job.max_evals // job.options.snapshots) if job.options.snapshots else None,
+            sweep=job.sweep,
+            history=-(-job.max_evals // options.snapshots) if options.snapshots else None,
+            archive=options.archive or False,
             block_width=width,
             # A worker of a cluster need not see the study's folder.
             checkpoint=job.checkpoint if job.checkpoint and job.checkpoint.parent.is_dir() else None,
@@ -113,25 +103,29 @@ def _compute(job: Job) -> tuple[Result, Record]:
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     if reasons & {"error", "unfinished"}:
         raise RuntimeError(" ".join(["A run ended before its budget.", *messages]))
-    return result, Record(
-        problem=repr(problem),
-        settings=result._about.settings,
-        max_evals=job.max_evals,
-        seeds=list(job.seeds),
-        block_width=result._about.block_width,
-        dtype="float64" if job.options.float64 else "float32",
-        device=jax.devices()[0].device_kind,
-        versions=library_versions(),
-        seconds=time.perf_counter() - started,
-        warnings=messages,
-    )
+    seconds = (time.perf_counter() - started) / len(job.algorithms)
+    for own in engine.unswept(result, job.algorithms, problem, job.max_evals) if job.sweep else [result]:
+        record = Record(
+            problem=repr(problem),
+            settings=own._about.settings,
+            max_evals=job.max_evals,
+            seeds=list(job.seeds),
+            block_width=own._about.block_width,
+            dtype="float64" if options.float64 else "float32",
+            device=jax.devices()[0].device_kind,
+            versions=library_versions(),
+            seconds=seconds,
+            warnings=messages,
+        )
+        yield own, record
 
 
-def _here(jobs: dict[Cell, Job]) -> Iterator[tuple[Cell, Any]]:
-    return ((cell, compute(job)) for cell, job in jobs.items())
+def _here(jobs: _Jobs) -> Iterator[tuple[Cell, _Computed]]:
+    for cells, job in jobs.items():
+        yield from zip(cells, compute(job), strict=True)
 
 
-def _on_cluster(jobs: dict[Cell, Job], client: Any, plan: Plan) -> Iterator[tuple[Cell, Any]]:
+def _on_cluster(jobs: _Jobs, client: Any, plan: Plan) -> Iterator[tuple[Cell, _Computed]]:
     """Results come back over the network, not through a shared disk. Dask reruns a lost worker's cells."""
     import cloudpickle
     import distributed
@@ -146,7 +140,7 @@ def _on_cluster(jobs: dict[Cell, Job], client: Any, plan: Plan) -> Iterator[tupl
             key=f"jaxmoea-{uuid.uuid4().hex}",
             priority=job.work,
         ): cell
-        for cell, job in jobs.items()
+        for (cell,), job in jobs.items()
     }
     try:
         for future in distributed.as_completed(cells, loop=client.loop):
@@ -162,7 +156,7 @@ def _on_cluster(jobs: dict[Cell, Job], client: Any, plan: Plan) -> Iterator[tupl
             client.cancel(list(cells))
 
 
-def _compute_alone(pickled: bytes, float64: bool) -> tuple[Result, Record] | str:
+def _compute_alone(pickled: bytes, float64: bool) -> _Computed:
     """A batch fills its machine and changes process-wide settings, so a worker's threads take turns.
 
     Unpickling imports the user's module, whose arrays must be made in the study's precision.
@@ -172,7 +166,7 @@ def _compute_alone(pickled: bytes, float64: bool) -> tuple[Result, Record] | str
     with _ONE_AT_A_TIME:
         with jax.enable_x64(float64), importing_from(Path(distributed.get_worker().local_directory)):
             job = pickle.loads(pickled)
-        return compute(job)
+        return next(compute(job))
 
 
 def _described(error: Exception) -> str:

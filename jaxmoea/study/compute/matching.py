@@ -157,6 +157,8 @@ class _Matching:
         return None
 
     def _is_of_format_1(self, cell: Cell, folder: Path) -> bool:
+        if self._plan.options.archive:  # which that format did not have
+            return False
         if folder.name.endswith(format1.folder_key(cell, self._plan.options)):
             return True
         stored = self._store.runs_in(folder)

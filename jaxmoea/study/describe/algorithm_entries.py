@@ -1,5 +1,6 @@
-"""From a study's `algorithms` to its cells, a column of its tables for each entry."""
+"""From a study's `algorithms` to its cells, a column of its tables for each entry or point of a grid."""
 
+import contextlib
 import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,52 +14,61 @@ from jaxmoea.engine.api.studies import code_hash, identify_algorithm, identity, 
 from jaxmoea.problems import Problem
 from jaxmoea.study.describe.checks import at, for_objectives, known_keys, one_line
 from jaxmoea.study.describe.entries import Sizes, entries, name_of, overridden, sizes_in
+from jaxmoea.study.describe.grid_entries import read_grid, with_values
 from jaxmoea.study.describe.imported import imported_cells
-from jaxmoea.study.describe.plan import Case, Cell, Indicator, RunOptions
+from jaxmoea.study.describe.plan import Case, Cell, Grid, Indicator, RunOptions
 from jaxmoea.study.describe.user_code import UserCode, is_built_in_name
 
 
 def read_columns(
     value: Any, cases: dict[Case, Sizes], indicators: list[Indicator], options: RunOptions, code: UserCode
-) -> dict[str, list[Any]]:
-    """The cells of each entry, by its label."""
+) -> tuple[dict[str, list[Any]], list[Grid]]:
+    """The cells of each column, by its label; and the grids that some columns form."""
     labels = {case.problem: case.label for case in reversed(cases)}
     identities = {problem: identity.problem_identity(problem) for problem in labels}
     columns: dict[str, list[Any]] = {}
+    grids = []
+
+    def cells(label: str, entry: dict[str, Any], sets: dict[str, tuple[str, ...]]) -> list[Cell]:
+        return [
+            _cell(
+                label, entry, case, sizes, sets, identities[case.problem], labels[case.problem], options, code
+            )
+            for case, sizes in cases.items()
+        ]
+
     for key, entry in entries("algorithms", value):
         with at(key):
-            label = _algorithm_label(entry, columns)
+            label = _algorithm_label(entry)
             if "files" in entry:
+                _check_is_new(label, columns)
                 columns[label] = imported_cells(label, entry, list(cases), code.folder)
                 continue
             sets = _sets(entry.pop("sets", {}), indicators)
-            columns[label] = [
-                _cell(
-                    label,
-                    entry,
-                    case,
-                    sizes,
-                    sets,
-                    identities[case.problem],
-                    labels[case.problem],
-                    options,
-                    code,
-                )
-                for case, sizes in cases.items()
-            ]
-            _check_sets(columns[label][0])
-    return columns
+            grid = read_grid(label, entry, code)
+            grids += [grid] if grid else []
+            checked = []  # numbers cannot change which sets there are
+            for column, point in (grid.points if grid else {label: {}}).items():
+                _check_is_new(column, columns)
+                with at(column) if grid else contextlib.nullcontext():
+                    columns[column] = cells(column, with_values(entry, point), sets)
+                    if (structure := jax.tree.structure(columns[column][0].algorithm)) not in checked:
+                        _check_sets(columns[column][0], options)
+                        checked.append(structure)
+    return columns, grids
 
 
-def _algorithm_label(entry: dict[str, Any], taken: Iterable[str]) -> str:
+def _algorithm_label(entry: dict[str, Any]) -> str:
     source = entry.get("name") if "files" in entry else name_of(entry)
     default = source.rpartition(":")[2] if isinstance(source, str) else type(source).__name__
     if source is None and "label" not in entry:
         raise ValueError("Fronts from files need a label.")
-    label = one_line("label", entry.pop("label", default))
+    return one_line("label", entry.pop("label", default))
+
+
+def _check_is_new(label: str, taken: Iterable[str]) -> None:
     if label in taken:
         raise ValueError(f"Two algorithms are called {label!r}. Give one of them another label.")
-    return label
 
 
 def _sets(value: Any, indicators: list[Indicator]) -> dict[str, tuple[str, ...]]:
@@ -107,7 +117,7 @@ def _cell(
             raise ValueError("There is no budget. Give max_evals or generations, at the top or in an entry.")
         known_by = {
             "problem": problem,
-            "algorithm": identify_algorithm(algorithm, case.problem, size["max_evals"])[1],
+            "algorithm": identify_algorithm(algorithm, case.problem, size["max_evals"], options.archive)[1],
         }
         setup = code_hash(
             case.problem.name, case.problem.domain.as_data(), to_json(algorithm), size["max_evals"], options
@@ -128,15 +138,21 @@ def make_algorithm(source: Any, settings: dict[str, Any], code: UserCode) -> Alg
     return made
 
 
-def _check_sets(cell: Cell) -> None:
+def _check_sets(cell: Cell, options: RunOptions) -> None:
     """Trace a run, on a stand-in for the problem that JAX can always trace, to learn which sets it has."""
     names = {name for names in cell.sets.values() for name in names} - {"default", "all"}
     if not names:
         return
     problem = cell.case.problem
     stand_in = Problem(lambda x: x[:1].repeat(problem.n_obj), problem.lower, problem.upper)
-    result = jax.eval_shape(lambda: run_batch(cell.algorithm, stand_in, seeds=1, max_evals=cell.max_evals))
+    result = jax.eval_shape(
+        lambda: run_batch(
+            cell.algorithm, stand_in, seeds=1, max_evals=cell.max_evals, archive=options.archive or False
+        )
+    )
     with at("sets"):
+        if "best" in names - result._sets.keys():
+            raise ValueError("The set 'best' is the study's archive. Put archive = true at the top.")
         for name in sorted(names):
             result.select(name)
 

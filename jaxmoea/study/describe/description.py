@@ -9,16 +9,19 @@ from typing import Any
 import jax
 
 from jaxmoea._checks import one_of, real_number, whole_number
+from jaxmoea.engine.api.studies import archive_size
 from jaxmoea.study.describe.algorithm_entries import read_columns
-from jaxmoea.study.describe.checks import at, known_keys, one_line, point, true_or_false
-from jaxmoea.study.describe.entries import SIZES, entries, name_of
-from jaxmoea.study.describe.plan import KINDS, RUN_COLUMNS, Case, Indicator, Plan, RunOptions, Statistics
+from jaxmoea.study.describe.checks import at, known_keys, one_line, true_or_false
+from jaxmoea.study.describe.entries import SIZES
+from jaxmoea.study.describe.indicator_entries import read_indicators
+from jaxmoea.study.describe.plan import Plan, RunOptions, Statistics
 from jaxmoea.study.describe.problem_entries import read_cases
 from jaxmoea.study.describe.user_code import UserCode
 from jaxmoea.tables.toml import read_toml
 
 _REQUIRED = ("algorithms", "problems", "seeds")
-_KEYS = (*_REQUIRED, *SIZES, "title", "indicators", "statistics", "snapshots", "float64", "block_width")
+_OF_RUNS = tuple(field.name for field in dataclasses.fields(RunOptions))
+_KEYS = (*_REQUIRED, *SIZES, "title", "indicators", "statistics", *_OF_RUNS)
 _LARGEST_SEED = 2**31 - 1
 
 
@@ -43,20 +46,21 @@ def _plan(study: Mapping[str, Any], folder: Path, title: str) -> Plan:
         float64=true_or_false("float64", study.get("float64", bool(jax.enable_x64.value))),
         snapshots=whole_number("snapshots", study.get("snapshots", 10), minimum=0, maximum=1000),
         block_width=None if width is None else whole_number("block_width", width),
+        archive=archive_size(study.get("archive", False)) or None,
     )
     seeds = _seeds(study["seeds"])
-    indicators = _indicators(study.get("indicators", ["igd", "hv"]))
     code = UserCode(folder)
     with jax.enable_x64(options.float64):
         cases = read_cases(study, code)
-        _check_indicators_fit(indicators, list(cases))
-        columns = read_columns(study["algorithms"], cases, indicators, options, code)
+        indicators = read_indicators(study.get("indicators", ["igd", "hv"]), list(cases), code)
+        columns, grids = read_columns(study["algorithms"], cases, indicators, options, code)
     with at("statistics"):
         statistics = _statistics(study.get("statistics", {}), list(columns))
     return Plan(
         title=one_line("title", study.get("title", title)),
         seeds=seeds,
         algorithms=list(columns),
+        grids=grids,
         cases=list(cases),
         cells=[cell for case in cases for cells in columns.values() for cell in cells if cell.case is case],
         indicators=indicators,
@@ -73,42 +77,6 @@ def _seeds(value: Any) -> tuple[int, ...]:
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be a count, or a list of different seeds; got {list(seeds)}.")
     return seeds
-
-
-def _indicators(value: Any) -> list[Indicator]:
-    indicators: list[Indicator] = []
-    for key, entry in entries("indicators", value):
-        with at(key):
-            name = name_of(entry)
-            one_of("indicator", name, KINDS)
-            known_keys(
-                entry, ("name", "label", "normalize", *(("ref", "exact", "share") if name == "hv" else ()))
-            )
-            label = one_line("label", entry.get("label", name))
-            if label in (*RUN_COLUMNS, *(other.label for other in indicators)):
-                raise ValueError(f"There is already a column {label!r}. Give this one another label.")
-            flags = {
-                flag: true_or_false(flag, entry[flag])
-                for flag in ("normalize", "exact", "share")
-                if flag in entry
-            }
-            indicators.append(Indicator(name, label, ref=entry.get("ref"), **flags))
-    return indicators
-
-
-def _check_indicators_fit(indicators: list[Indicator], cases: list[Case]) -> None:
-    for index, indicator in enumerate(indicators):
-        with at(f"indicators[{index}] ({indicator.label})"):
-            if indicator.name == "igdx" and not any(case.knows("pareto_set") for case in cases):
-                raise ValueError("No problem of the study has a known Pareto set. Give one as pareto_set.")
-            for case in cases:
-                if indicator.name != "hv" or case.targets.ref is not None:
-                    continue
-                with at(f"on {case.title}"):
-                    if indicator.ref is not None:
-                        point("ref", indicator.ref, case.problem.n_obj)
-                    elif indicator.normalize is False:
-                        raise ValueError("With normalize = false, give a ref here or in the problem's entry.")
 
 
 def _statistics(value: Any, algorithms: list[str]) -> Statistics:

@@ -1,5 +1,6 @@
 """A checked study, expanded into cells."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from jaxmoea.engine.api.studies import code_hash
 from jaxmoea.problems import Problem
+from jaxmoea.study.describe.user_indicator import UserIndicator
 
 RUN_COLUMNS = ("algorithm", "problem", "n_obj", "n_var", "seed", "evals", "status")
 
@@ -42,10 +44,11 @@ class Indicator:
     ref: Any = None
     exact: bool | None = None
     share: bool = False  # a hypervolume as a share of its reference box
+    own: UserIndicator | None = None
 
     @property
     def kind(self) -> Kind:
-        return KINDS[self.name]
+        return Kind(self.label, self.own.maximize, None) if self.own else KINDS[self.name]
 
     @property
     def title(self) -> str:
@@ -135,6 +138,24 @@ class ImportedCell:
     notes: tuple[str, ...] = ()  # how its files were read, where they could be read otherwise
 
 
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The columns that one entry makes from lists of values. Settings are named by dotted path."""
+
+    label: str
+    axes: dict[str, list[Any]]  # the values of each setting
+    points: dict[str, dict[str, Any]]  # by a column's label, its value of each setting
+
+
+def value_text(value: Any) -> str:
+    """A setting's value as a study's file would have it, but for the quotes."""
+    if isinstance(value, Mapping):
+        return "/".join(map(value_text, value.values()))
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", str(value))
+
+
 @dataclass(frozen=True)
 class Statistics:
     """How algorithms are compared."""
@@ -153,6 +174,7 @@ class RunOptions:
     float64: bool
     snapshots: int
     block_width: int | None
+    archive: int | None = None  # its size. None is no part of a hash, so cells without one keep theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +184,7 @@ class Plan:
     title: str
     seeds: tuple[int, ...]
     algorithms: list[str]  # their labels
+    grids: list[Grid]
     cases: list[Case]
     cells: list[Cell | ImportedCell]
     indicators: list[Indicator]

@@ -19,6 +19,7 @@ _VERDICTS = {"+": "better", "-": "worse", "=": "no different", "?": "too few run
 _STANDARD_ERRORS = 3
 # Exact scores of the same points, in another order, can differ beyond this many digits.
 _DIGITS = 13
+_ORDERS = ("best", "median", "worst")
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Comparison:
         self._methods, self._algorithms, self._notes = methods, algorithms, notes
         self.shown = algorithm_names(algorithms)
         self._problems = problem_names(case.label for case in scores)
+        # The number of variables is shown only where it tells rows apart.
+        self._headings = ("Problem", "M", "D")[: 3 if len({c.key[:2] for c in scores}) < len(scores) else 2]
         self._losses = {
             case: {name: _rounded(indicator.loss(sample)) for name, sample in row.items()}
             for case, row in scores.items()
@@ -82,20 +85,38 @@ class Comparison:
             self.performance_scores = dict(zip(ranked, beaten.tolist(), strict=True))
 
     def table(self) -> Table:
-        # The number of variables is shown only where it tells rows apart.
-        stubs = 3 if len({case.key[:2] for case in self.scores}) < len(self.scores) else 2
+        stubs = len(self._headings)
         rows = tuple(
-            (
-                Entry(self._problems[case.label]),
-                *(Entry(str(size)) for size in case.key[1:stubs]),
-                *(_entry(row.get(name)) for name in self._algorithms),
-            )
+            (*self._stubs(case), *(_entry(row.get(name)) for name in self._algorithms))
             for case, row in self._summaries.items()
         )
         footer = tuple((Entry(title), *[Entry("")] * (stubs - 1), *row) for title, row in self._totals())
-        header = (*("Problem", "M", "D")[:stubs], *self.shown.values())
+        header = (*self._headings, *self.shown.values())
         label = f"tab:{file_stem(self.indicator.label)}"
-        return Table(self.indicator.title, self._caption(stubs), header, rows, footer, stubs, label)
+        return Table(self.indicator.title, self._caption(), header, rows, footer, stubs, label)
+
+    def range_table(self) -> Table:
+        """The best, median and worst score over the runs, as three rows for each case."""
+        rows = []
+        for case, row in self.scores.items():
+            ranges = {name: self._range(case, name) for name in row}
+            for at, order in enumerate(_ORDERS):
+                losses = _rounded(self.indicator.loss([values[at] for values in ranges.values()])).tolist()
+                levels = statistics.tied(losses, list(self._errors[case].values()))
+                entries = {
+                    name: Entry(_scientific(values[at], 3), level == _sole_best(levels))
+                    for (name, values), level in zip(ranges.items(), levels, strict=True)
+                }
+                stubs = [Entry("")] * len(self._headings) if at else self._stubs(case)
+                rows.append(
+                    (*stubs, Entry(order), *(entries.get(name, Entry("n/a")) for name in self._algorithms))
+                )
+        title, header = (
+            f"{self.indicator.title}: best, median and worst",
+            (*self._headings, "Run", *self.shown.values()),
+        )
+        caption = " ".join(self._opening("Best, median and worst"))
+        return Table(title, caption, header, tuple(rows), stubs=len(self._headings) + 1)
 
     def records(self) -> list[dict[str, Any]]:
         """The table's numbers at full precision, with a row per case and algorithm."""
@@ -107,9 +128,20 @@ class Comparison:
             | {"versus_baseline": _VERDICTS.get(summary.mark), "p_value": summary.p_value}
             | {"mean_rank": self.mean_ranks.get(name), "aps": self.performance_scores.get(name)}
             | {"method": self._methods[case]}
+            | {f"{order}_run": value for order, value in zip(_ORDERS, self._range(case, name), strict=True)}
             for case, row in self._summaries.items()
             for name, summary in row.items()
         ]
+
+    def _stubs(self, case: Case) -> list[Entry]:
+        return [
+            Entry(self._problems[case.label]),
+            *(Entry(str(n)) for n in case.key[1 : len(self._headings)]),
+        ]
+
+    def _range(self, case: Case, name: str) -> np.ndarray:
+        sign = -1 if self.indicator.kind.higher_is_better else 1
+        return sign * statistics.best_median_worst(self.indicator.loss(self.scores[case][name])) + 0.0
 
     def _summarise(self, case: Case) -> dict[str, _Summary]:
         settings, losses, errors = self.settings, self._losses[case], self._errors[case]
@@ -173,21 +205,25 @@ class Comparison:
                     ],
                 )
 
-    def _caption(self, stubs: int) -> str:
-        settings = self.settings
-        samples = [sample for row in self.scores.values() for sample in row.values()]
-        fewest, most = min(map(len, samples), default=0), max(map(len, samples), default=0)
+    def _opening(self, summary: str) -> list[str]:
+        """The sentences that say what a table's numbers are."""
+        counts = [len(sample) for row in self.scores.values() for sample in row.values()]
+        fewest, most = min(counts, default=0), max(counts, default=0)
         runs = f"{fewest} to {most} runs" if fewest < most else f"{most} run{'s' * (most != 1)}"
-        summary = (
-            "Mean (standard deviation)" if settings.summary == "mean" else "Median (interquartile range)"
-        )
         direction = "higher" if self.indicator.kind.higher_is_better else "lower"
-        sizes = "M objectives" + " and D variables" * (stubs == 3)
-        sentences = [
+        sizes = "M objectives" + " and D variables" * ("D" in self._headings)
+        return [
             f"{summary} of {runs} with {sizes}; {direction} is better.",
             *self._method_sentences(),
             *self._notes,
         ]
+
+    def _caption(self) -> str:
+        settings = self.settings
+        samples = [sample for row in self.scores.values() for sample in row.values()]
+        sentences = self._opening(
+            "Mean (standard deviation)" if settings.summary == "mean" else "Median (interquartile range)"
+        )
         marks = {summary.mark for row in self._summaries.values() for summary in row.values()}
         if marks - {""}:
             correction = ", Holm-corrected within each row" * settings.holm

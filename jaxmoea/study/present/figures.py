@@ -3,6 +3,7 @@
 import functools
 import io
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from jaxmoea import plot
+from jaxmoea.kernels.geometry.outliers import ordinary_rows
+from jaxmoea.plot import comparisons
 from jaxmoea.plot.solutions import side_by_side
-from jaxmoea.plot.style import LITERAL, light_grid
+from jaxmoea.plot.style import LITERAL, legend, light_grid
 from jaxmoea.results import Front
-from jaxmoea.study.describe.plan import Plan
+from jaxmoea.study.describe.plan import Grid, Plan, value_text
 from jaxmoea.study.present.comparison import Comparison
 from jaxmoea.study.present.names import algorithm_names
 from jaxmoea.study.score import statistics
@@ -21,8 +24,11 @@ from jaxmoea.study.score.scoring import ScoredCase
 
 _DPI = 110
 _PANELS_PER_ROW = 5
+_LONGEST_TITLE = 28
 # Scores that span more than this factor get a logarithmic axis.
 _WIDEST_LINEAR_RANGE = 8
+# As many as there are colours.
+_MOST_LINES = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,11 @@ def case_figures(scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
         ]
         draw = functools.partial(_panels, "f", fronts, scored.true_front, names, domain.maximize)
         yield Figure("fronts", f"The run with the median {scored.leading.title}{behind}.", draw)
+        if len(names) == 2:
+            surfaces = [(c.label, statistics.attainment_surfaces(c.fronts, domain.maximize)) for c in cells]
+            draw = functools.partial(_attainment, surfaces, scored.true_front, names, domain.maximize)
+            caption = f"Attainment surfaces: what one run, half of the runs and all of them reach{behind}."
+            yield Figure("attainment", caption, draw)
     if solutions := [(cell.label, cell.median_x) for cell in cells if cell.median_x is not None]:
         draw = functools.partial(_panels, "x", solutions, scored.pareto_set, domain.variable_names, False)
         yield Figure("decision-space", "The run with the median IGDX, over the Pareto set in grey.", draw)
@@ -81,6 +92,40 @@ def case_figures(scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
     if scored.leading and curves:
         caption = f"{scored.leading.title} of the default set: the median over runs, between the quartiles."
         yield Figure("convergence", caption, functools.partial(_convergence, scored.leading.title, curves))
+    for number, grid in enumerate(plan.grids, 1):
+        yield from _grid_figures(grid, "sensitivity" + f"-{number}" * (number > 1), scored, plan)
+
+
+def _grid_figures(grid: Grid, kind: str, scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
+    """A row of panels for each indicator, and a column for each setting that has several values."""
+    rows = []
+    for indicator in plan.indicators:
+        runs = {
+            cell.label: cell.scores.get(indicator.label) for cell in scored.cells if cell.label in grid.points
+        }
+        found = {label: scores for label, scores in runs.items() if scores is not None}
+        if found and (row := [_along(grid, path, found) for path, values in grid.axes.items() if values[1:]]):
+            rows.append((indicator.title, row))
+    if rows:
+        name = algorithm_names([grid.label])[grid.label]
+        caption = f"{name} by its settings: the median over runs, and the quartiles."
+        if any(len(grid.points) > _MOST_LINES * len(ticks) for _, ticks, _ in rows[0][1]):
+            caption += " A single line pools the runs of all values of the other settings."
+        yield Figure(kind, caption, functools.partial(_sensitivity, rows))
+
+
+def _along(grid: Grid, path: str, scores: dict[str, np.ndarray]) -> tuple[str, list[str], dict[Any, Any]]:
+    """A setting, its values, and the scores at each: a line for each choice of the others, unless those are many."""
+    values = grid.axes[path]
+    values = sorted(values) if all(isinstance(value, int | float) for value in values) else values
+    others = [name for name, listed in grid.axes.items() if name != path and listed[1:]]
+    others = others if len(grid.points) <= _MOST_LINES * len(values) else []
+    lines: dict[str | None, list[np.ndarray]] = {}
+    for label, point in grid.points.items():
+        line = ", ".join(f"{name}={value_text(point[name])}" for name in others) or None
+        samples, at = lines.setdefault(line, [np.empty(0)] * len(values)), values.index(point[path])
+        samples[at] = np.append(samples[at], scores.get(label, []))
+    return path, list(map(value_text, values)), lines
 
 
 def rank_figures(comparison: Comparison) -> Iterator[Figure]:
@@ -137,9 +182,46 @@ def _panels(
         figure, panels = _grid(len(points), 3, (4.2, 2.6))
     side_by_side(kind, [values for _, values in points], backdrop, names, maximize, panels)
     for ax, (label, _) in zip(panels, points, strict=True):
-        ax.set_title(label, fontsize="medium", y=0.92 if len(names) == 3 else None, **LITERAL)
-        if legend := ax.get_legend():
-            legend.remove()
+        _entitle(ax, label)
+    return figure
+
+
+def _entitle(ax: Any, label: str) -> None:
+    """A panel's title takes the place of its legend. A grid's long labels need several lines."""
+    ax.set_title(
+        textwrap.fill(label, _LONGEST_TITLE),
+        fontsize="medium",
+        y=0.92 if ax.name == "3d" else None,
+        **LITERAL,
+    )
+    if ax.get_legend():
+        ax.get_legend().remove()
+
+
+def _attainment(
+    surfaces: list[tuple[str, list[np.ndarray]]], backdrop: Any, names: list[str], maximize: Any
+) -> Any:
+    figure, panels = _grid(len(surfaces), _PANELS_PER_ROW, (2.6, 2.5))
+    span = np.vstack([corners[ordinary_rows(corners)] for _, three in surfaces for corners in three])
+    for ax, (label, three) in zip(panels, surfaces, strict=True):
+        comparisons.attainment(three, span, backdrop, names, maximize, ax)
+        _entitle(ax, label)
+    figure.legend(
+        handles=panels[0].lines, loc="outside lower center", ncols=3, frameon=False, fontsize="small"
+    )
+    return figure
+
+
+def _sensitivity(rows: list[tuple[str, list[Any]]]) -> Any:
+    settings = len(rows[0][1])
+    figure, panels = _grid(len(rows) * settings, settings, (4.0, 2.9))
+    for number, ax in enumerate(panels):
+        title, row = rows[number // settings]
+        path, ticks, lines = row[number % settings]
+        log = _spans_widely([runs for samples in lines.values() for runs in samples])
+        comparisons.sensitivity(path, ticks, lines, title, log, ax)
+        if number < settings:
+            legend(ax)
     return figure
 
 

@@ -46,6 +46,7 @@ _WORDS = {
     "vaea": "VaEA",
 }
 _PART = re.compile(rf"({'|'.join(_WORDS)})(?![a-z])|[a-z0-9]+|_")
+_GRID_POINT = re.compile(r" \([\w.]+=.*\)$")
 
 
 def algorithm_names(labels: Iterable[str]) -> dict[str, str]:
@@ -59,7 +60,11 @@ def problem_names(labels: Iterable[str]) -> dict[str, str]:
 
 
 def _names(labels: Iterable[str], built_in: list[str]) -> dict[str, str]:
-    shown = {label: _as_in_papers(label) if label in built_in else label for label in labels}
+    stems = {label: _GRID_POINT.sub("", label) for label in labels}
+    shown = {
+        label: _as_in_papers(stem) + label.removeprefix(stem) if stem in built_in else label
+        for label, stem in stems.items()
+    }
     # Imported results may be labelled NSGA-III, beside our own nsga3.
     uses = Counter(shown.values())
     return {label: name if uses[name] == 1 else label for label, name in shown.items()}

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
+import numpy as np
 
 from jaxmoea._checks import counted, one_of
+from jaxmoea.schema.schema import free_name
 from jaxmoea.study.compute.execution import compute_missing
 from jaxmoea.study.compute.store import Store
-from jaxmoea.study.describe.plan import RUN_COLUMNS, Case, Cell, ImportedCell, Indicator, Plan
+from jaxmoea.study.describe.plan import RUN_COLUMNS, Case, Cell, ImportedCell, Indicator, Plan, value_text
 from jaxmoea.study.present.comparison import Comparison
 from jaxmoea.study.present.names import algorithm_names
 from jaxmoea.study.present.table import Table, html_text
@@ -41,7 +43,8 @@ class Outcome:
         """A row per run: `algorithm`, `problem`, `n_obj`, `n_var`, `seed`, `evals`, `status`, each score, `seconds`.
 
         `seconds` is the wall-clock time of a run's batch, with any compiling, divided by its number of runs.
-        The runs of a cell that failed have the status `"error"` and no scores.
+        A column follows for each setting that a grid varies. The runs of a cell that failed have the status
+        `"error"` and no scores.
         """
         import pandas as pd
 
@@ -55,6 +58,12 @@ class Outcome:
         labels += ["seconds"] * ("seconds" not in labels)
         table = pd.concat(blocks, ignore_index=True).reindex(columns=[*RUN_COLUMNS, *labels])
         types: dict[str, Any] = {"evals": "Int64", "status": str}
+        points = {label: point for grid in self._plan.grids for label, point in grid.points.items()}
+        for path in dict.fromkeys(path for point in points.values() for path in point):
+            values = {label: point[path] for label, point in points.items() if path in point}
+            table[free_name(path, table)] = table.algorithm.map(
+                {label: value if np.isscalar(value) else value_text(value) for label, value in values.items()}
+            )
         return table.astype(types | dict.fromkeys(labels, float))
 
     @property
@@ -142,11 +151,14 @@ class Outcome:
                 }
                 methods[scored.case] = scored.methods[label]
                 errors[scored.case] = {cell.label: cell.errors.get(label, 0.0) for cell in scored.cells}
-        sets = {cell.label: cell.sets[label] for cell in plan.cells if isinstance(cell, Cell)}
-        shown = algorithm_names(plan.algorithms)
+        grids = {column: grid.label for grid in plan.grids for column in grid.points}
+        sets = dict.fromkeys(
+            (grids.get(c.label, c.label), c.sets[label]) for c in plan.cells if isinstance(c, Cell)
+        )
+        shown = algorithm_names([*plan.algorithms, *grids.values()])
         notes = [
             f"{shown[name]} is scored on {'the best of its sets' if names[1:] else 'its set'} {', '.join(names)}."
-            for name, names in sets.items()
+            for name, names in sets
             if names != ("default",)
         ]
         notes += self._revised()

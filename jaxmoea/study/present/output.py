@@ -91,21 +91,26 @@ def write_outputs(outcome: Outcome, out: Path, report: bool, progress: bool | No
     folder.write("runs.csv", csv_text(outcome.runs))
     whole = folder.stem("all")
     stems = {label: folder.stem(label) for label in outcome._comparisons}
+    ranges = {label: folder.stem(f"{stem:.40}-best-median-worst") for label, stem in stems.items()}
     tables = {
-        label: dataclasses.replace(comparison.table(), label=f"tab:{stems[label]}")
+        stem: dataclasses.replace(table, label=f"tab:{stem}")
         for label, comparison in outcome._comparisons.items()
+        for stem, table in ((stems[label], comparison.table()), (ranges[label], comparison.range_table()))
     }
-    for label, table in tables.items():
-        folder.write(f"tables/{stems[label]}.md", table.to_markdown())
-        folder.write(f"tables/{stems[label]}.tex", table.to_latex())
-        folder.write(
-            f"tables/{stems[label]}.csv", csv_text(pd.DataFrame(outcome._comparisons[label].records()))
-        )
+    for stem, table in tables.items():
+        folder.write(f"tables/{stem}.md", table.to_markdown())
+        folder.write(f"tables/{stem}.tex", table.to_latex())
+    for label, comparison in outcome._comparisons.items():
+        folder.write(f"tables/{stems[label]}.csv", csv_text(pd.DataFrame(comparison.records())))
     folder.write(f"tables/{whole}.tex", latex_document(list(tables.values())))
     if report:
         ranked = [
-            (table, folder.pictures(stems[label], figures.rank_figures(outcome._comparisons[label])))
-            for label, table in tables.items()
+            (
+                tables[stem],
+                tables[ranges[label]],
+                folder.pictures(stem, figures.rank_figures(outcome._comparisons[label])),
+            )
+            for label, stem in stems.items()
         ]
         cases = [
             (scored, folder.pictures(stem, figures.case_figures(scored, outcome._plan)))

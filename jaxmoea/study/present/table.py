@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_ROWS_PER_LATEX_PAGE = 40
+_ROWS_PER_LATEX_PAGE = 39  # which keeps a best, a median and a worst together
 _NO_MARK = "\ue000"  # holds the place of a mark, since tabulate trims spaces
 _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

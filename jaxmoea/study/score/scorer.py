@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxmoea import indicators
 from jaxmoea.engine.api.studies import code_hash
+from jaxmoea.indicators.sets import objective_sets
 from jaxmoea.indicators.volume import hypervolume_error
 from jaxmoea.study.describe.checks import point
 from jaxmoea.study.describe.plan import Case, Indicator
@@ -62,6 +63,9 @@ class Scorer:
         """One score per set in `points`, which may be anything that `jaxmoea.indicators` takes."""
         name = self.indicator.name
         options: dict[str, Any] = {**self.scaling, "maximize": self.maximize}
+        if own := self.indicator.own:
+            sets = objective_sets(points, None, None, self.maximize, None)
+            return sets.measure(own.score, own.score, sets.scale)
         if name == "igdx":
             return indicators.igdx(points, self.against, **self.scaling)
         if name == "hv":
@@ -122,6 +126,9 @@ class References:
     def scorer(self, indicator: Indicator) -> Scorer | None:
         """None for IGDX where no Pareto set is known."""
         case, problem = self._case, self._case.problem
+        if indicator.own:
+            phrase = f"raw objectives of each run's front, scored by the function {indicator.own.name}"
+            return Scorer(indicator, None, {}, problem.maximize, phrase)
         if indicator.name == "igdx":
             if not case.knows("pareto_set"):
                 return None

@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxmoea.engine.api.studies import code_hash
 from jaxmoea.results import Result
+from jaxmoea.results.points import Points
 from jaxmoea.study.compute.store import Store, StoredRuns
+from jaxmoea.study.describe.checks import at
 from jaxmoea.study.describe.plan import Case, Cell, ImportedCell, Indicator, Plan
 from jaxmoea.study.score.scorer import References, Scorer
 
@@ -28,6 +30,7 @@ class ScoredCell:
     label: str
     runs: dict[str, Any]  # the columns seed, evals, status and seconds
     scores: dict[str, np.ndarray]  # by indicator label, (runs,)
+    fronts: list[np.ndarray]  # the feasible points of each run; kept for two objectives only
     median_f: np.ndarray  # the feasible points of the run with the median score
     median_x: np.ndarray | None = None  # the same by IGDX
     curve: tuple[np.ndarray, np.ndarray] | None = None  # evaluations (records,), and scores (runs, records)
@@ -59,10 +62,14 @@ def score_case(plan: Plan, case: Case, store: Store) -> ScoredCase:
         if (scorer := references.scorer(indicator))
     ]
     leading = next((scorer for scorer in scorers if scorer.indicator.name != "igdx"), None)
-    scored = [
-        _score_stored(cell, parts, plan.seeds, scorers, leading, store) for cell, parts in stored.items()
-    ]
-    scored += [_score_imported(cell, scorers, leading) for cell in imported]
+    scored = []
+    for cell in (*stored, *imported):
+        with at(f"Scoring {cell.label} on {case.title}, whose runs are kept"):
+            scored.append(
+                _score_stored(cell, stored[cell], plan.seeds, scorers, leading, store)
+                if isinstance(cell, Cell)
+                else _score_imported(cell, scorers, leading)
+            )
     methods = {
         scorer.indicator.label: scorer.describe(_measured(stored, imported, scorer.indicator))
         for scorer in scorers
@@ -124,16 +131,21 @@ def _score_stored(
     def measured(scorer: Scorer, name: str | None) -> np.ndarray:
         return joined([_remembered(store, part, scorer, name) for part in parts])
 
-    scores, medians, errors = {}, {}, {}
+    def points(run: int, name: str, part: str = "f") -> np.ndarray:
+        result, row = places[order[run]]
+        held = result._sets[name]
+        return getattr(held, part)[row][Points(*(values[row] for values in held)).feasible]
+
+    scores, medians, errors, fronts = {}, {}, {}, []
     for scorer in scorers:
         indicator, names = scorer.indicator, cell.sets[scorer.indicator.label]
         by_set = np.array([measured(scorer, name) for name in names])
         best = indicator.loss(by_set).argmin(axis=0)
         scores[indicator.label] = by_set[best, np.arange(len(seeds))]
         run = indicator.median_run(scores[indicator.label])
-        result, row = places[order[run]]
-        shown = result.select(names[best[run]])
-        medians[scorer] = (shown.x if indicator.name == "igdx" else shown.f)[row][shown.feasible[row]]
+        medians[scorer] = points(run, names[best[run]], "x" if indicator.name == "igdx" else "f")
+        if scorer is leading and cell.case.problem.n_obj == 2:
+            fronts = [points(run, names[chosen]) for run, chosen in enumerate(best)]
         if scorer.is_estimate:
             errors[indicator.label] = _remembered_error(store, parts[0].batch, scorer, medians[scorer])
     history = parts[0].result.history
@@ -146,6 +158,7 @@ def _score_stored(
             "seconds": joined([_seconds_per_run(part.batch) for part in parts]),
         },
         scores=scores,
+        fronts=fronts,
         median_f=medians[leading] if leading else np.empty((0, cell.case.problem.n_obj)),
         median_x=next((x for scorer, x in medians.items() if scorer.indicator.name == "igdx"), None),
         curve=(history.evals, measured(_for_history(leading), None)) if leading and history else None,
@@ -166,7 +179,7 @@ def _score_imported(cell: ImportedCell, scorers: list[Scorer], leading: Scorer |
         for one in scorers
         if one.is_estimate
     }
-    return ScoredCell(cell.label, runs, scores, cell.fronts[run], errors=errors)
+    return ScoredCell(cell.label, runs, scores, cell.fronts, cell.fronts[run], errors=errors)
 
 
 def _seconds_per_run(batch: StoredRuns) -> np.ndarray:
@@ -193,8 +206,10 @@ def _remembered_error(store: Store, batch: StoredRuns, scorer: Scorer, points: n
 def _remembered(store: Store, part: Part, scorer: Scorer, name: str | None) -> np.ndarray:
     """The scores of a batch's set of that name, or of its history."""
     method = f"{scorer.method_hash} {name}"
+    points = part.result.history if name is None else part.result.select(name)
+    if scorer.indicator.own:  # no hash can show that a function, and all that it reads, is as it was
+        return scorer.measure(points)
     scores = store.scores(part.batch, method)
     if scores is None:
-        scores = scorer.measure(part.result.history if name is None else part.result.select(name))
-        store.keep_scores(part.batch, method, scores.tolist())
+        store.keep_scores(part.batch, method, scores := scorer.measure(points).tolist())
     return np.asarray(scores)

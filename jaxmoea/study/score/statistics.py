@@ -17,6 +17,30 @@ def centre_and_spread(values: np.ndarray, summary: str) -> tuple[float, float]:
         return float(np.mean(values)), float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
 
 
+def best_median_worst(losses: np.ndarray) -> np.ndarray:
+    return np.array([losses.min(), np.median(losses), losses.max()])
+
+
+def attainment_surfaces(fronts: Sequence[np.ndarray], maximize: Sequence[bool]) -> list[np.ndarray]:
+    """The corners `(points, 2)` of the regions that one run, half of the runs and all of them dominate.
+
+    A run with no points attains nothing, so a surface can be empty. Each goes from the best first objective on.
+    """
+    import moocore
+
+    signs, sizes = np.where(maximize, -1.0, 1.0), [len(front) for front in fronts if len(front)]
+
+    def attained_by(runs: int) -> np.ndarray:
+        if runs > len(sizes):
+            return np.empty((0, 2))
+        sets = np.repeat(np.arange(1, len(sizes) + 1), sizes)
+        percentile = 100 * (runs - 0.5) / len(sizes)  # which moocore rounds up to whole runs
+        corners = moocore.eaf(np.concatenate(fronts) * signs, sets, percentiles=[percentile])[:, :2]
+        return np.unique(corners, axis=0) * signs
+
+    return [attained_by(runs) for runs in (1, math.ceil(len(fronts) / 2), len(fronts))]
+
+
 def rank_sum(losses: np.ndarray, other: np.ndarray, margin: float = 0.0) -> tuple[float, bool]:
     """The two-sided p-value of Wilcoxon's rank-sum test, and whether `losses` tend to be the lower.
 

@@ -66,6 +66,8 @@ def test_only_what_is_missing_or_changed_is_computed(small, out):
     assert rerun(out, algorithms=[PBI | {"label": "renamed"}], seeds=[4, 1], indicators=["gd"]).computed == 0
     assert sorted(path.name for path in (out / "tables").iterdir()) == [
         "all.tex",
+        "gd-best-median-worst.md",
+        "gd-best-median-worst.tex",
         "gd.csv",
         "gd.md",
         "gd.tex",
@@ -158,6 +160,20 @@ def test_each_indicator_scores_the_sets_named_for_it(tmp_path):
     np.testing.assert_allclose(outcome.runs.hv, volumes.max(axis=0))
     np.testing.assert_allclose(outcome.runs.igd, [moocore.igd(f, front) for f in result.select("all").f])
     assert "Guess is scored on the best of its sets first, default." in outcome.table("hv").caption
+
+
+def test_an_archive_is_a_set_to_score_and_has_cells_of_its_own(tmp_path):
+    guess = {"algorithms": [{"name": Guess(), "sets": "best"}], "indicators": [{"name": "hv", "ref": 9}]}
+    without = rerun(tmp_path, algorithms=[Guess()], indicators=guess["indicators"], archive=False)
+    outcome = rerun(tmp_path, **guess, archive=8)
+    assert outcome.computed == 6
+    best = engine.run_batch(
+        Guess(pop_size=12), get_problem(**ZDT1), seeds=6, max_evals=240, archive=8, block_width=2
+    ).select("best")
+    volumes = [moocore.hypervolume(f[valid], [9, 9]) for f, valid in zip(best.f, best.valid, strict=True)]
+    np.testing.assert_allclose(outcome.runs.hv, volumes)
+    assert (outcome.runs.hv > without.runs.hv).all()
+    assert rerun(tmp_path, algorithms=[Guess()]).computed == 0
 
 
 def test_imported_fronts_are_scored_against_the_merged_front_with_maximised_objectives(tmp_path):

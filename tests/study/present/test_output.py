@@ -4,6 +4,8 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from jaxmoea import study
@@ -88,7 +90,7 @@ def test_the_report_is_self_contained_and_labels_stay_text(awkward):
     assert {MARKUP, FORMULA, PATH, AWKWARD["title"]} <= set(page.texts)
     assert not page.tags & {"script", "c"}
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert sum(link.startswith("data:image/png") for link in page.links) == 1 + 2 * 3
+    assert sum(link.startswith("data:image/png") for link in page.links) == 1 + 2 * 4
     assert any("theta=0.5" in text for text in page.texts)
 
 
@@ -97,8 +99,39 @@ def test_labels_make_distinct_safe_file_names(awkward):
     assert {path.stem for path in awkward[1].glob("plots/*.pdf")} == {"all-2-ranks"} | {
         f"{case}-{kind}"
         for case in ("x_-m2-n4", "x_-m2-n4-2")
-        for kind in ("fronts", "scores", "convergence")
+        for kind in ("fronts", "attainment", "scores", "convergence")
     }
+
+
+def test_the_best_median_and_worst_run_are_in_the_tables_and_the_report(small, awkward):
+    for name, orders in (("igd", ["min", "median", "max"]), ("hv", ["max", "median", "min"])):
+        expected = small[0].runs.groupby("algorithm", sort=False)[name].agg(orders).to_numpy()
+        table = pd.read_csv(small[1] / f"tables/{name}.csv")
+        np.testing.assert_allclose(table[["best_run", "median_run", "worst_run"]], expected)
+        lines = (small[1] / f"tables/{name}-best-median-worst.md").read_text().splitlines()[4:7]
+        cells = np.array([line.strip("| ").split(" | ")[-3:] for line in lines])
+        assert cells[:, 0].tolist() == ["best", "median", "worst"]
+        np.testing.assert_allclose(np.char.strip(cells[:, 1:], "*").astype(float), expected.T, rtol=1e-3)
+        leaders = (expected == getattr(expected, orders[0])(axis=0)) & (np.ptp(expected, axis=0) > 0)
+        assert (np.char.startswith(cells[:, 1:], "**") == leaders.T).all()
+    assert {"best", "median", "worst"} <= set(Page((awkward[1] / "report.html").read_text()).texts)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_attainment_surface_is_drawn_as_steps_that_end_at_the_worse_edges(sign):
+    corners = sign * np.array([[1.0, 4], [3, 2]])
+    three = [corners, corners, np.empty((0, 2))]
+    (ax,) = figures._attainment([("a", three)], None, ["cost", "gain"], (sign < 0,) * 2).axes
+    far_x, far_y = ax.get_xlim()[sign > 0], ax.get_ylim()[sign > 0]
+    drawn = dict.fromkeys(map(tuple, ax.lines[0].get_path().vertices))
+    assert list(drawn) == [
+        (sign, far_y),
+        (sign, 4 * sign),
+        (3 * sign, 4 * sign),
+        (3 * sign, 2 * sign),
+        (far_x, 2 * sign),
+    ]
+    assert not len(ax.lines[2].get_xdata())
 
 
 def test_only_changed_plots_are_drawn_again(awkward, tmp_path, monkeypatch):
@@ -111,7 +144,7 @@ def test_only_changed_plots_are_drawn_again(awkward, tmp_path, monkeypatch):
     (out / "plots" / "mine.png").touch()
     study.run(AWKWARD | {"problems": AWKWARD["problems"][:1], "seeds": 5}, out)
     assert {"scores", "convergence"} <= set(drawn)
-    assert len(list(out.glob("plots/*.png"))) == 3 + 1
+    assert len(list(out.glob("plots/*.png"))) == 4 + 1
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")

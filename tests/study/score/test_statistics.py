@@ -21,6 +21,23 @@ def test_rank_sum_equals_counting_every_split():
     assert statistics.rank_sum(second, first) == (pytest.approx(expected), False)
 
 
+@pytest.mark.parametrize("runs", [1, 2, 5, 6, 31])
+def test_attainment_surfaces_bound_what_so_many_runs_dominate(runs):
+    random = np.random.default_rng(runs)
+    probes = np.array(list(itertools.product(range(-1, 10), repeat=2)))
+    for maximize, fewest in itertools.product(itertools.product([False, True], repeat=2), (0, 1)):
+        signs = np.where(maximize, -1, 1)
+        fronts = [random.integers(9, size=(random.integers(fewest, 6), 2)).astype(float) for _ in range(runs)]
+        surfaces = statistics.attainment_surfaces(fronts, maximize)
+        reached = [
+            ((points * signs)[:, None] <= probes * signs).all(axis=2).any(axis=0)
+            for points in fronts + surfaces
+        ]
+        counts = np.sum(reached[:runs], axis=0)
+        np.testing.assert_array_equal(reached[runs:], [counts >= 1, counts >= runs / 2, counts == runs])
+        assert all((np.diff(corners * signs, axis=0) * [1, -1] > 0).all() for corners in surfaces)
+
+
 def test_rank_sum_of_31_runs_equals_the_normal_approximation():
     first = np.arange(31.0)
     wins = sum(a > b for a in first for b in first + 4.5)
