@@ -64,13 +64,13 @@ def unswept(
     result: Result, algorithms: Sequence[Algorithm], problem: Problem, max_evals: int
 ) -> Iterator[Result]:
     """The result of a sweep over `algorithms`, as the result that each would have given alone."""
-    runs, history = len(result.evals) // len(algorithms), result.history
+    runs = len(result.evals) // len(algorithms)
     for index, algorithm in enumerate(algorithms):
         own = jax.tree.map(operator.itemgetter(slice(index * runs, (index + 1) * runs)), result)
         settings = repr(Request(algorithm, problem, seeds=1, max_evals=max_evals).algorithm)
         yield dataclasses.replace(
             own,
-            history=history and dataclasses.replace(own.history, evals=history.evals),
+            _records=result._records and own._records | {"evals": result._records["evals"]},
             _swept={},
             _about=dataclasses.replace(own._about, settings=settings),
         )

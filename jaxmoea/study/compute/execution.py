@@ -91,6 +91,7 @@ def _compute(job: Job) -> Iterator[tuple[Result, Record]]:
             max_evals=job.max_evals,
             sweep=job.sweep,
             history=-(-job.max_evals // options.snapshots) if options.snapshots else None,
+            record=job.record if options.snapshots else None,
             archive=options.archive or False,
             block_width=width,
             # A worker of a cluster need not see the study's folder.

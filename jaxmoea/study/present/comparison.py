@@ -112,7 +112,7 @@ class Comparison:
                     (*stubs, Entry(order), *(entries.get(name, Entry("n/a")) for name in self._algorithms))
                 )
         title, header = (
-            f"{self.indicator.title}: best, median and worst",
+            f"Range of {self.indicator.title}",
             (*self._headings, "Run", *self.shown.values()),
         )
         caption = " ".join(self._opening("Best, median and worst"))

@@ -3,7 +3,6 @@
 import functools
 import io
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +17,7 @@ from jaxmoea.plot.style import LITERAL, legend, light_grid
 from jaxmoea.results import Front
 from jaxmoea.study.describe.plan import Grid, Plan, value_text
 from jaxmoea.study.present.comparison import Comparison
-from jaxmoea.study.present.names import algorithm_names
+from jaxmoea.study.present.names import algorithm_names, label_lines
 from jaxmoea.study.score import statistics
 from jaxmoea.study.score.scoring import ScoredCase
 
@@ -88,9 +87,15 @@ def case_figures(scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
     ]
     if samples:
         yield Figure("scores", "The scores of all runs.", functools.partial(_boxes, samples))
-    curves = [(cell.label, *cell.curve) for cell in cells if cell.curve]
+    curves = [
+        (cell.label + ", default set" * cell.curve.is_of_default, cell.curve.evals, cell.curve.scores)
+        for cell in cells
+        if cell.curve
+    ]
     if scored.leading and curves:
-        caption = f"{scored.leading.title} of the default set: the median over runs, between the quartiles."
+        caption = f"{scored.leading.title} of the scored set: the median over runs, between the quartiles."
+        if any(cell.curve and cell.curve.is_of_default for cell in cells):
+            caption += " Where the legend says default set, the stored runs have a history of that set alone."
         yield Figure("convergence", caption, functools.partial(_convergence, scored.leading.title, curves))
     for number, grid in enumerate(plan.grids, 1):
         yield from _grid_figures(grid, "sensitivity" + f"-{number}" * (number > 1), scored, plan)
@@ -187,13 +192,9 @@ def _panels(
 
 
 def _entitle(ax: Any, label: str) -> None:
-    """A panel's title takes the place of its legend. A grid's long labels need several lines."""
-    ax.set_title(
-        textwrap.fill(label, _LONGEST_TITLE),
-        fontsize="medium",
-        y=0.92 if ax.name == "3d" else None,
-        **LITERAL,
-    )
+    """A panel's title takes the place of its legend."""
+    title = "\n".join(label_lines(label, _LONGEST_TITLE))
+    ax.set_title(title, fontsize="medium", y=0.92 if ax.name == "3d" else None, **LITERAL)
     if ax.get_legend():
         ax.get_legend().remove()
 
@@ -227,14 +228,18 @@ def _sensitivity(rows: list[tuple[str, list[Any]]]) -> Any:
 
 def _boxes(samples: list[tuple[str, dict[str, np.ndarray]]]) -> Any:
     width = max(3.2, 0.45 * len(samples[0][1]) + 1)
-    figure, panels = _grid(len(samples), max(1, int(13 / width)), (width, 3.2))
+    slanted = 0.045 * max(max(map(len, samples[0][1])) - 12, 0)  # the room that long labels take
+    figure, panels = _grid(len(samples), max(1, int(13 / width)), (width + slanted, 3.2 + slanted))
     for ax, (title, by_label) in zip(panels, samples, strict=True):
         plot.box(by_label, name=title, log=_spans_widely(list(by_label.values())), ax=ax)
     return figure
 
 
 def _convergence(title: str, curves: list[tuple[str, np.ndarray, np.ndarray]]) -> Any:
-    figure = _blank(5.6, 3.2)
+    longest = max(len(label) for label, _, _ in curves)
+    figure = _blank(
+        max(5.6, 4.6 + 0.07 * longest), max(3.2, 0.2 * len(curves) + 0.6)
+    )  # with room for the legend
     evals = {label: at for label, at, _ in curves}
     values = {label: scores for label, _, scores in curves}
     plot.convergence(

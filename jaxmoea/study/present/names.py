@@ -1,6 +1,7 @@
 """Algorithms and problems as papers write them. This is for display only: labels, keys and CSV values stay."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
@@ -57,6 +58,15 @@ def algorithm_names(labels: Iterable[str]) -> dict[str, str]:
 def problem_names(labels: Iterable[str]) -> dict[str, str]:
     """What to show for each label. One that is not a benchmark's name is shown as it is."""
     return _names(labels, list_problems())
+
+
+def label_lines(label: str, width: int) -> list[str]:
+    """A label as lines. Only that of a grid's point takes several: its name, and then its settings."""
+    stem = _GRID_POINT.sub("", label)
+    return [
+        stem,
+        *textwrap.wrap(label[len(stem) + 1 :], width, break_long_words=False, break_on_hyphens=False),
+    ]
 
 
 def _names(labels: Iterable[str], built_in: list[str]) -> dict[str, str]:

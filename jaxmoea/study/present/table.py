@@ -1,14 +1,20 @@
 """A table of text, written for a terminal, or as HTML, Markdown, LaTeX or CSV. Whatever it holds stays text."""
 
 import html
+import math
 import re
 import sys
 import textwrap
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from jaxmoea.study.present.names import label_lines
+
 _ROWS_PER_LATEX_PAGE = 39  # which keeps a best, a median and a worst together
+_COLUMNS_PER_LATEX_PAGE = 10  # more would shrink beyond reading
+_LONGEST_HEADING = 20
 _NO_MARK = "\ue000"  # holds the place of a mark, since tabulate trims spaces
 _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -124,10 +130,32 @@ class Table:
         if not re.fullmatch(r"[\w:./+-]*", label, re.ASCII):
             raise ValueError(f"label may hold only letters, digits and the signs :./+-_; got {label!r}.")
         caption = f"{self.title}. {self.caption}" if caption is None else caption
-        starts = range(0, max(len(self.rows), 1), _ROWS_PER_LATEX_PAGE)
-        return "\n".join(self._latex_float(start, start == starts[-1], caption, label) for start in starts)
+        first, *others = self._pages()
+        floats = [page._latex_float(f"{self.title}, continued.", "") for page in others]
+        return "\n".join([first._latex_float(caption, label), *floats])
 
-    def _latex_float(self, start: int, last: bool, caption: str, label: str) -> str:
+    def _pages(self) -> Iterator["Table"]:
+        """The table in parts that each fit a page. Each has the columns that name the rows."""
+        columns = range(self.stubs, len(self.header))
+        count = max(math.ceil(len(columns) / _COLUMNS_PER_LATEX_PAGE), 1)
+        for part in range(count):
+            kept = [
+                *range(self.stubs),
+                *columns[part * len(columns) // count : (part + 1) * len(columns) // count],
+            ]
+            rows, footer = (
+                tuple(tuple(row[at] for at in kept) for row in body) for body in (self.rows, self.footer)
+            )
+            for start in range(0, max(len(rows), 1), _ROWS_PER_LATEX_PAGE):
+                end = start + _ROWS_PER_LATEX_PAGE
+                header = tuple(self.header[at] for at in kept)
+                yield replace(self, header=header, rows=rows[start:end], footer=footer * (end >= len(rows)))
+
+    def _latex_float(self, caption: str, label: str) -> str:
+        def heading(name: str) -> str:
+            parts = [latex_text(part) for part in label_lines(name, _LONGEST_HEADING)]
+            return r"\shortstack{" + r"\\".join(parts) + "}" if parts[1:] else parts[0]
+
         def line(row: tuple[Entry, ...]) -> str:
             return " & ".join(map(cell, row)) + r" \\"
 
@@ -136,21 +164,20 @@ class Table:
             text = rf"\textbf{{{text}}}" if entry.best else text
             return f"{text} ${entry.mark}$" if entry.mark else text
 
-        caption = f"{self.title}, continued." if start else caption
         lines = [
             r"\begin{table}[htbp]",
             r"\centering",
             rf"\caption[{{{latex_text(self.title)}}}]{{{latex_text(caption)}}}",
-            *([rf"\label{{{label}}}"] if label and not start else []),
+            *([rf"\label{{{label}}}"] if label else []),
             r"\smallskip",
             r"\providecommand{\resizebox}[3]{\scriptsize#3}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (self.stubs - 1)}{'c' * (len(self.header) - self.stubs)}}}",
             r"\toprule",
-            line(tuple(map(Entry, self.header))),
+            " & ".join(map(heading, self.header)) + r" \\",
             r"\midrule",
-            *map(line, self.rows[start : start + _ROWS_PER_LATEX_PAGE]),
-            *([r"\midrule", *map(line, self.footer)] if last and self.footer else []),
+            *map(line, self.rows),
+            *([r"\midrule", *map(line, self.footer)] if self.footer else []),
             r"\bottomrule",
             r"\end{tabular}}",
             r"\end{table}",

@@ -23,6 +23,14 @@ class Part(NamedTuple):
     result: Result
 
 
+class Curve(NamedTuple):
+    """Scores as the runs went."""
+
+    evals: np.ndarray  # (records,)
+    scores: np.ndarray  # (runs, records)
+    is_of_default: bool  # in place of the scored set, which was not recorded
+
+
 @dataclass(frozen=True, eq=False)
 class ScoredCell:
     """The runs of one algorithm on one case, in the order of their seeds, and what is needed to draw them."""
@@ -33,7 +41,7 @@ class ScoredCell:
     fronts: list[np.ndarray]  # the feasible points of each run; kept for two objectives only
     median_f: np.ndarray  # the feasible points of the run with the median score
     median_x: np.ndarray | None = None  # the same by IGDX
-    curve: tuple[np.ndarray, np.ndarray] | None = None  # evaluations (records,), and scores (runs, records)
+    curve: Curve | None = None
     errors: dict[str, float] = field(default_factory=dict)  # by indicator label, an estimate's standard error
 
 
@@ -128,8 +136,20 @@ def _score_stored(
             [np.asarray(values)[part.rows] for values, part in zip(per_batch, parts, strict=True)]
         )[order]
 
-    def measured(scorer: Scorer, name: str | None) -> np.ndarray:
-        return joined([_remembered(store, part, scorer, name) for part in parts])
+    def measured(scorer: Scorer, names: tuple[str, ...], *, of_history: bool = False) -> np.ndarray:
+        return np.array(
+            [joined([_remembered(store, p, scorer, name, of_history) for p in parts]) for name in names]
+        )
+
+    def curve(scorer: Scorer) -> Curve | None:
+        if (history := parts[0].result.history) is None:
+            return None
+        names = cell.sets[scorer.indicator.label]
+        is_recorded = all(_has_history(part.result, name) for part in parts for name in names)
+        with at("in the snapshots, which the first indicator scores too"):
+            by_set = measured(_for_history(scorer), names if is_recorded else ("default",), of_history=True)
+        best = by_set.max(axis=0) if scorer.indicator.kind.higher_is_better else by_set.min(axis=0)
+        return Curve(history.evals, best, not is_recorded)
 
     def points(run: int, name: str, part: str = "f") -> np.ndarray:
         result, row = places[order[run]]
@@ -139,7 +159,7 @@ def _score_stored(
     scores, medians, errors, fronts = {}, {}, {}, []
     for scorer in scorers:
         indicator, names = scorer.indicator, cell.sets[scorer.indicator.label]
-        by_set = np.array([measured(scorer, name) for name in names])
+        by_set = measured(scorer, names)
         best = indicator.loss(by_set).argmin(axis=0)
         scores[indicator.label] = by_set[best, np.arange(len(seeds))]
         run = indicator.median_run(scores[indicator.label])
@@ -148,7 +168,6 @@ def _score_stored(
             fronts = [points(run, names[chosen]) for run, chosen in enumerate(best)]
         if scorer.is_estimate:
             errors[indicator.label] = _remembered_error(store, parts[0].batch, scorer, medians[scorer])
-    history = parts[0].result.history
     return ScoredCell(
         cell.label,
         runs={
@@ -161,7 +180,7 @@ def _score_stored(
         fronts=fronts,
         median_f=medians[leading] if leading else np.empty((0, cell.case.problem.n_obj)),
         median_x=next((x for scorer, x in medians.items() if scorer.indicator.name == "igdx"), None),
-        curve=(history.evals, measured(_for_history(leading), None)) if leading and history else None,
+        curve=curve(leading) if leading else None,
         errors=errors,
     )
 
@@ -188,6 +207,13 @@ def _seconds_per_run(batch: StoredRuns) -> np.ndarray:
     return np.full(runs, batch.record.seconds / runs)
 
 
+def _has_history(result: Result, name: str) -> bool:
+    try:
+        return result.select(name).history is not None
+    except ValueError:
+        return False
+
+
 def _for_history(scorer: Scorer) -> Scorer:
     """A history may hold larger sets than those scored, and is only drawn: it is exact only where that is quick."""
     if not scorer.indicator.exact:
@@ -203,10 +229,10 @@ def _remembered_error(store: Store, batch: StoredRuns, scorer: Scorer, points: n
     return float(error)
 
 
-def _remembered(store: Store, part: Part, scorer: Scorer, name: str | None) -> np.ndarray:
-    """The scores of a batch's set of that name, or of its history."""
-    method = f"{scorer.method_hash} {name}"
-    points = part.result.history if name is None else part.result.select(name)
+def _remembered(store: Store, part: Part, scorer: Scorer, name: str, of_history: bool) -> np.ndarray:
+    """The scores of a batch's set of that name, or of that set's history."""
+    method, result = f"{scorer.method_hash} {name}" + " history" * of_history, part.result.select(name)
+    points = result.history if of_history else result
     if scorer.indicator.own:  # no hash can show that a function, and all that it reads, is as it was
         return scorer.measure(points)
     scores = store.scores(part.batch, method)

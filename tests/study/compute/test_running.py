@@ -15,6 +15,7 @@ from jaxmoea.algorithms import get_algorithm
 from jaxmoea.engine.api import studies as engine
 from jaxmoea.problems import Problem, get_problem
 from jaxmoea.results import load
+from jaxmoea.study.present import figures
 from tests.study.support import PBI, SMALL, ZDT1, Guess, rows
 
 
@@ -160,6 +161,50 @@ def test_each_indicator_scores_the_sets_named_for_it(tmp_path):
     np.testing.assert_allclose(outcome.runs.hv, volumes.max(axis=0))
     np.testing.assert_allclose(outcome.runs.igd, [moocore.igd(f, front) for f in result.select("all").f])
     assert "Guess is scored on the best of its sets first, default." in outcome.table("hv").caption
+
+
+def curves(outcome):
+    """The medians in the convergence plot, by their names in its legend."""
+    drawn = figures.case_figures(outcome._scored[0], outcome._plan)
+    (ax,) = next(figure for figure in drawn if figure.kind == "convergence").draw().axes
+    return {line.get_label(): line.get_ydata() for line in ax.lines}
+
+
+@pytest.mark.parametrize("indicator", ["igd", {"name": "hv", "ref": 9}])
+def test_a_curve_is_that_of_the_scored_set(tmp_path, indicator):
+    sets = {"latest": "default", "first": "first", "either": ["first", "default"]}
+    entries = [{"name": Guess(), "label": label, "sets": names} for label, names in sets.items()]
+    outcome = rerun(tmp_path, algorithms=entries, indicators=[indicator])
+    found, medians = curves(outcome), outcome.runs.iloc[:, 7].groupby(outcome.runs.algorithm).median()
+    assert {label: curve[-1] for label, curve in found.items()} == pytest.approx(medians.to_dict())
+    assert medians.nunique() == 3
+    assert np.ptp(found["first"]) == 0 < np.ptp(found["latest"])
+
+
+def test_stored_runs_keep_the_default_sets_curve_and_say_so(tmp_path):
+    before = curves(rerun(tmp_path, algorithms=[Guess()], seeds=4))
+    first = [{"name": Guess(), "sets": "first"}]
+    outcome = rerun(tmp_path, algorithms=first, seeds=4)
+    assert outcome.computed == 0
+    np.testing.assert_equal(curves(outcome), {"Guess, default set": before["Guess"]})
+    assert list(curves(rerun(tmp_path, algorithms=first))) == ["Guess, default set"]
+
+
+def test_naming_a_set_loses_no_evaluation_of_an_unfinished_cell(tmp_path):
+    calls = []
+
+    def model(x):
+        calls.append(x)
+        if len(calls) == 30:
+            raise KeyboardInterrupt
+        return x[0], 1 - x[0] + x[1]
+
+    given = {"problems": [Problem.from_python(model, [0, 0], 1, n_obj=2)], "seeds": 1, "max_evals": 48}
+    with pytest.raises(KeyboardInterrupt):
+        rerun(tmp_path, algorithms=[Guess()], **given)
+    outcome = rerun(tmp_path, algorithms=[{"name": Guess(), "sets": "first"}], **given)
+    assert outcome.runs.evals.tolist() == [48]
+    assert len(calls) <= 48 + 2  # the interrupted call, and the one that tells the model again
 
 
 def test_an_archive_is_a_set_to_score_and_has_cells_of_its_own(tmp_path):

@@ -147,11 +147,24 @@ def test_only_changed_plots_are_drawn_again(awkward, tmp_path, monkeypatch):
     assert len(list(out.glob("plots/*.png"))) == 4 + 1
 
 
+def test_a_large_table_is_cut_into_floats_that_hold_each_entry_once():
+    header = ("Problem", *(f"A (a={column}, pop_size=100)" for column in range(21)))
+    rows = tuple(
+        (Entry(f"p{row}"), *(Entry(f"r{row}c{column}") for column in range(21))) for row in range(41)
+    )
+    source = Table("T", "", header, rows[:-1], rows[-1:], label="tab:t").to_latex()
+    assert sorted(re.findall(r"r\d+c\d+", source)) == sorted(entry.text for row in rows for entry in row[1:])
+    assert (source.count(r"\begin{table}"), source.count(r"\label")) == (3 * 2, 1)
+    last = source.rpartition(r"\toprule")[2]
+    assert r"Problem & \shortstack{A\\{}(a=14, pop\_size=100)} & " in last
+    assert "p39 & r39c14 & " in last
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_latex_compiles(awkward, tmp_path):
     every_character = "".join(map(chr, [*range(32, 127), *range(0xA1, 0x180), *range(0x391, 0x3CA)]))
     rows = tuple((Entry(character * 2), Entry("-1e-3", True, "-")) for character in every_character)
-    tables = [awkward[0].table("@all"), Table("]", every_character, ("[", "*"), rows)]
+    tables = [awkward[0].table("@all"), Table("]", every_character, ("[", "* (a=[, b=*)"), rows)]
     bare = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     bare += tables[0].to_latex() + r"\end{document}"
     for source in (latex_document(tables), bare):
