@@ -17,7 +17,7 @@ from jaxmoea.engine.compile.code_hash import code_hash as code_hash
 from jaxmoea.engine.compile.tracing import fresh_trace as fresh_trace
 from jaxmoea.engine.resume import identity as identity
 from jaxmoea.engine.resume import probe as probe
-from jaxmoea.engine.resume.checkpoint import OtherSetup
+from jaxmoea.engine.resume.checkpoint import Checkpoint, OtherSetup
 from jaxmoea.engine.spec.planning import place
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.spec.request import archive_size as archive_size
@@ -80,6 +80,11 @@ def run_one_of_many(
     algorithm: Algorithm | str, problem: Problem, *, checkpoint: Path | None, **options: Any
 ) -> Result:
     """`run_batch` as a study calls it: with no progress bar of its own, and past a checkpoint that no longer fits."""
+    if checkpoint is not None and checkpoint.exists():
+        # Runs go on with the sets that they began to record. Others would make their search start anew.
+        file = Checkpoint(checkpoint)
+        with file.in_use():
+            options["record"] = file.read()["setup"].get("record")
     run = functools.partial(run_batch, algorithm, problem, checkpoint=checkpoint, progress=False, **options)
     try:
         return run()

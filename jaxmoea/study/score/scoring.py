@@ -231,7 +231,8 @@ def _remembered_error(store: Store, batch: StoredRuns, scorer: Scorer, points: n
 
 def _remembered(store: Store, part: Part, scorer: Scorer, name: str, of_history: bool) -> np.ndarray:
     """The scores of a batch's set of that name, or of that set's history."""
-    method, result = f"{scorer.method_hash} {name}" + " history" * of_history, part.result.select(name)
+    subject = (None if name == "default" else f"history of {name}") if of_history else name
+    method, result = f"{scorer.method_hash} {subject}", part.result.select(name)
     points = result.history if of_history else result
     if scorer.indicator.own:  # no hash can show that a function, and all that it reads, is as it was
         return scorer.measure(points)

@@ -190,7 +190,7 @@ def test_stored_runs_keep_the_default_sets_curve_and_say_so(tmp_path):
     assert list(curves(rerun(tmp_path, algorithms=first))) == ["Guess, default set"]
 
 
-def test_naming_a_set_loses_no_evaluation_of_an_unfinished_cell(tmp_path):
+def test_naming_a_set_does_not_disturb_an_unfinished_cell(tmp_path):
     calls = []
 
     def model(x):
@@ -205,6 +205,8 @@ def test_naming_a_set_loses_no_evaluation_of_an_unfinished_cell(tmp_path):
     outcome = rerun(tmp_path, algorithms=[{"name": Guess(), "sets": "first"}], **given)
     assert outcome.runs.evals.tolist() == [48]
     assert len(calls) <= 48 + 2  # the interrupted call, and the one that tells the model again
+    unbroken = rerun(tmp_path / "unbroken", algorithms=[Guess()], **given)
+    np.testing.assert_array_equal(load(outcome.cells.file[0]).x, load(unbroken.cells.file[0]).x)
 
 
 def test_an_archive_is_a_set_to_score_and_has_cells_of_its_own(tmp_path):
