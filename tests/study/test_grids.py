@@ -39,6 +39,13 @@ class Derived(Guess):
         return self.width * super().ask(state, context)[0] + 0.25 * self.is_far, state
 
 
+class Tabled(Guess):
+    table: Any = None
+
+    def resolve(self, space):
+        return super().resolve(space).replace(table=np.full(2, self.reach))
+
+
 def columns(*entries):
     return {cell.label: cell.algorithm for cell in read_plan(SMALL | {"algorithms": list(entries)}).cells}
 
@@ -142,6 +149,16 @@ def test_what_follows_from_a_number_follows_from_each_of_a_grid(tmp_path, calls)
     assert len(calls) == 2
     ends = [(x.min(), x.max()) for x in (jm.load(file).x for file in outcome.cells.file)]
     np.testing.assert_allclose(ends, [(0, 0.125), (0, 0.25), (0.25, 0.75)], atol=0.02)
+
+
+def test_algorithms_that_cannot_be_compared_share_no_sweep():
+    algorithms = [Tabled(reach=0.5), Tabled(reach=1.0)]
+    assert engine.sweeps(algorithms, jm.get_problem(**ZDT1), 240) == [{0: {}}, {1: {}}]
+
+
+def test_values_that_come_to_the_same_are_no_sweep(tmp_path):
+    igd = run(tmp_path, {"name": Derived, "aim": 0.5, "width": [1, 2]}).runs.igd.tolist()
+    assert igd[:3] == igd[3:]
 
 
 def test_a_value_that_fails_spoils_no_other(tmp_path, monkeypatch):

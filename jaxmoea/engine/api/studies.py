@@ -50,8 +50,16 @@ def sweeps(
         for path in paths:
             shape = replace_path(shape, path, 0.0)
         shapes.append(shape)
-        groups.setdefault(shapes.index(shape), {})[index] = numbers
+        first = next((other for other in groups if _are_equal(shapes[other], shape)), index)
+        groups.setdefault(first, {})[index] = numbers
     return [_without_constants(group) for group in groups.values()]
+
+
+def _are_equal(one: Algorithm, other: Algorithm) -> bool:
+    try:
+        return one == other
+    except ValueError:  # a user's static setting holds an array
+        return False
 
 
 def _without_constants(group: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:

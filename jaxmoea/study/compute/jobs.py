@@ -48,14 +48,15 @@ def missing_jobs(plan: Plan, store: Store, *, may_share: bool) -> dict[tuple[Cel
     curves = [indicator.label for indicator in plan.indicators if indicator.name != "igdx"]
     jobs = {}
     for family in _families(plan, missing):
-        most = min(len(family), max(_MOST_SHARED_RUNS // len(plan.seeds), 1)) if may_share else 1
+        is_swept = any(family.values())
+        most = min(len(family), max(_MOST_SHARED_RUNS // len(plan.seeds), 1)) if may_share and is_swept else 1
         for seeds in dict.fromkeys(missing[cell] for cell in family if missing[cell]):
             alike = [cell for cell in family if missing[cell] == seeds]
             for batch in (tuple(alike[start : start + most]) for start in range(0, len(alike), most)):
                 first, twins = batch[0], [twin for cell in batch for twin in in_folder[store.folder(cell)]]
                 jobs[batch] = Job(
                     algorithms=[cell.algorithm for cell in batch],
-                    sweep=[family[cell] for cell in batch] if family[first] else None,
+                    sweep=[family[cell] for cell in batch] if is_swept else None,
                     problem=first.case.problem,
                     max_evals=first.max_evals,
                     seeds=seeds,

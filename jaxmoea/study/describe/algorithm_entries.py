@@ -8,7 +8,7 @@ from typing import Any
 import jax
 
 from jaxmoea._checks import whole_number
-from jaxmoea._settings import to_json
+from jaxmoea._settings import numeric_fields, to_json
 from jaxmoea.algorithms import Algorithm, get_algorithm
 from jaxmoea.engine.api.studies import code_hash, identify_algorithm, identity, run_batch
 from jaxmoea.problems import Problem
@@ -52,9 +52,12 @@ def read_columns(
                 _check_is_new(column, columns)
                 with at(column) if grid else contextlib.nullcontext():
                     columns[column] = cells(column, with_values(entry, point), sets)
-                    if (structure := jax.tree.structure(columns[column][0].algorithm)) not in checked:
+                    numbers = numeric_fields(columns[column][0].algorithm)
+                    if (
+                        others := [value for path, value in point.items() if path not in numbers]
+                    ) not in checked:
                         _check_sets(columns[column][0], options)
-                        checked.append(structure)
+                        checked.append(others)
     return columns, grids
 
 

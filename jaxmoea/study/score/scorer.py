@@ -65,7 +65,7 @@ class Scorer:
         options: dict[str, Any] = {**self.scaling, "maximize": self.maximize}
         if own := self.indicator.own:
             sets = objective_sets(points, None, None, self.maximize, None)
-            return sets.measure(own.score, own.score, sets.scale)
+            return sets.measure(own.score, None, sets.scale)  # type: ignore[arg-type]  # never traced
         if name == "igdx":
             return indicators.igdx(points, self.against, **self.scaling)
         if name == "hv":

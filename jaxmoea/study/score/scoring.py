@@ -71,7 +71,7 @@ def score_case(plan: Plan, case: Case, store: Store) -> ScoredCase:
     ]
     leading = next((scorer for scorer in scorers if scorer.indicator.name != "igdx"), None)
     scored = []
-    for cell in (*stored, *imported):
+    for cell in (cell for cell in cells if cell in stored or cell in imported):
         with at(f"Scoring {cell.label} on {case.title}, whose runs are kept"):
             scored.append(
                 _score_stored(cell, stored[cell], plan.seeds, scorers, leading, store)
@@ -85,7 +85,7 @@ def score_case(plan: Plan, case: Case, store: Store) -> ScoredCase:
     in_decision_space = any(scorer.indicator.name == "igdx" for scorer in scorers)
     return ScoredCase(
         case,
-        sorted(scored, key=lambda cell: plan.algorithms.index(cell.label)),
+        scored,
         methods,
         leading.indicator if leading else None,
         true_front=references.front[0] if case.knows("front") else None,
