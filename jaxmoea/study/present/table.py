@@ -14,6 +14,7 @@ from jaxmoea.study.present.names import label_lines
 
 _ROWS_PER_LATEX_PAGE = 39  # which keeps a best, a median and a worst together
 _COLUMNS_PER_LATEX_PAGE = 10  # more would shrink beyond reading
+_MOST_FLOATS = 16  # that wait for a page. LaTeX stops with an error if there are many more
 _LONGEST_HEADING = 20
 _NO_MARK = "\ue000"  # holds the place of a mark, since tabulate trims spaces
 _LATEX_CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -190,7 +191,10 @@ def latex_document(tables: list[Table]) -> str:
     preamble = (
         "\\documentclass{article}\n\\usepackage[margin=2cm]{geometry}\n\\usepackage{booktabs,graphicx}\n"
     )
-    body = "\n".join(table.to_latex() for table in tables)
+    floats = re.split(r"(?<=\\end\{table\}\n)", "\n".join(table.to_latex() for table in tables))
+    body = "\\clearpage\n".join(
+        "".join(floats[at : at + _MOST_FLOATS]) for at in range(0, len(floats), _MOST_FLOATS)
+    )
     return f"{preamble}\\begin{{document}}\n\n{body}\n\\end{{document}}\n"
 
 

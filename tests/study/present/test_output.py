@@ -167,7 +167,7 @@ def test_latex_compiles(awkward, tmp_path):
     tables = [awkward[0].table("@all"), Table("]", every_character, ("[", "* (a=[, b=*)"), rows)]
     bare = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     bare += tables[0].to_latex() + r"\end{document}"
-    for source in (latex_document(tables), bare):
+    for source in (latex_document(tables * 20), bare):
         (tmp_path / "a.tex").write_text(source, encoding="ascii")
         done = subprocess.run(
             ["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, capture_output=True, input=b""
