@@ -201,6 +201,16 @@ def test_the_plot_of_sensitivity_has_the_medians_of_the_runs(tmp_path):
     np.testing.assert_allclose([line.get_ydata() for line in by_reach.lines], medians[::-1])
 
 
+def test_only_the_best_of_a_large_grid_get_panels(tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "_MOST_OF_A_GRID", 2)
+    outcome = run(tmp_path, {"name": Guess(), "reach": [0.5, 1, 0.25]})
+    drawn = {figure.kind: figure for figure in figures.case_figures(outcome._scored[0], outcome._plan)}
+    best = outcome.runs.groupby("algorithm").igd.median().nsmallest(2).index
+    assert {ax.get_title().replace("\n", " ") for ax in drawn["fronts"].draw().axes} == set(best)
+    assert "only the 2 settings" in drawn["fronts"].caption
+    assert len(drawn["scores"].draw().axes[0].get_xticks()) == 3
+
+
 def test_a_grid_takes_the_cells_that_single_entries_stored(small, tmp_path):
     out = shutil.copytree(small[1], tmp_path / "out")
     baseline = {"baseline": "moead_pbi (theta=0.5)"}

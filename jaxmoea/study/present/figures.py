@@ -28,6 +28,8 @@ _LONGEST_TITLE = 28
 _WIDEST_LINEAR_RANGE = 8
 # As many as there are colours.
 _MOST_LINES = 7
+# More panels or curves could not be read, and take minutes to draw.
+_MOST_OF_A_GRID = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,11 @@ class Figure:
 
 def case_figures(scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
     shown, domain = algorithm_names(plan.algorithms), scored.case.problem.domain
-    cells = [replace(cell, label=shown[cell.label]) for cell in scored.cells]
+    left_out = {label for grid in plan.grids for label in _ranked(grid, scored, plan)[_MOST_OF_A_GRID:]}
+    cells = [replace(cell, label=shown[cell.label]) for cell in scored.cells if cell.label not in left_out]
+    some = f" Of a grid, only the {_MOST_OF_A_GRID} settings with the best median score are shown." * bool(
+        left_out
+    )
     if scored.leading and cells:
         behind = "" if scored.true_front is None else ", over the reference front in grey"
         fronts = [(cell.label, cell.median_f) for cell in cells]
@@ -67,21 +73,27 @@ def case_figures(scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
             name + " (max)" * flag for name, flag in zip(domain.objective_names, domain.maximize, strict=True)
         ]
         draw = functools.partial(_panels, "f", fronts, scored.true_front, names, domain.maximize)
-        yield Figure("fronts", f"The run with the median {scored.leading.title}{behind}.", draw)
+        yield Figure("fronts", f"The run with the median {scored.leading.title}{behind}.{some}", draw)
         if len(names) == 2:
             surfaces = [(c.label, statistics.attainment_surfaces(c.fronts, domain.maximize)) for c in cells]
             draw = functools.partial(_attainment, surfaces, scored.true_front, names, domain.maximize)
-            caption = f"Attainment surfaces: what one run, half of the runs and all of them reach{behind}."
+            caption = (
+                f"Attainment surfaces: what one run, half of the runs and all of them reach{behind}.{some}"
+            )
             yield Figure("attainment", caption, draw)
     if solutions := [(cell.label, cell.median_x) for cell in cells if cell.median_x is not None]:
         draw = functools.partial(_panels, "x", solutions, scored.pareto_set, domain.variable_names, False)
-        yield Figure("decision-space", "The run with the median IGDX, over the Pareto set in grey.", draw)
+        yield Figure(
+            "decision-space", f"The run with the median IGDX, over the Pareto set in grey.{some}", draw
+        )
     samples = [
         (indicator.title, by_label)
         for indicator in plan.indicators
         if (
             by_label := {
-                cell.label: cell.scores[indicator.label] for cell in cells if indicator.label in cell.scores
+                shown[cell.label]: cell.scores[indicator.label]
+                for cell in scored.cells
+                if indicator.label in cell.scores
             }
         )
     ]
@@ -93,12 +105,25 @@ def case_figures(scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
         if cell.curve
     ]
     if scored.leading and curves:
-        caption = f"{scored.leading.title} of the scored set: the median over runs, between the quartiles."
+        caption = (
+            f"{scored.leading.title} of the scored set: the median over runs, between the quartiles.{some}"
+        )
         if any(cell.curve and cell.curve.is_of_default for cell in cells):
             caption += " Where the legend says default set, the stored runs have a history of that set alone."
         yield Figure("convergence", caption, functools.partial(_convergence, scored.leading.title, curves))
     for number, grid in enumerate(plan.grids, 1):
         yield from _grid_figures(grid, "sensitivity" + f"-{number}" * (number > 1), scored, plan)
+
+
+def _ranked(grid: Grid, scored: ScoredCase, plan: Plan) -> list[str]:
+    """The labels of a grid's cells, from the best median score to the worst."""
+    by = scored.leading or plan.indicators[0]
+    medians = {
+        cell.label: np.median(by.loss(cell.scores.get(by.label, np.nan)))
+        for cell in scored.cells
+        if cell.label in grid.points
+    }
+    return sorted(medians, key=medians.__getitem__)
 
 
 def _grid_figures(grid: Grid, kind: str, scored: ScoredCase, plan: Plan) -> Iterator[Figure]:
