@@ -1,6 +1,7 @@
 """Algorithms and problems as papers write them. This is for display only: labels, keys and CSV values stay."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
@@ -46,6 +47,7 @@ _WORDS = {
     "vaea": "VaEA",
 }
 _PART = re.compile(rf"({'|'.join(_WORDS)})(?![a-z])|[a-z0-9]+|_")
+_GRID_POINT = re.compile(r" \([\w.]+=.*\)$")
 
 
 def algorithm_names(labels: Iterable[str]) -> dict[str, str]:
@@ -58,8 +60,21 @@ def problem_names(labels: Iterable[str]) -> dict[str, str]:
     return _names(labels, list_problems())
 
 
+def label_lines(label: str, width: int) -> list[str]:
+    """A label as lines. Only that of a grid's point takes several: its name, and then its settings."""
+    stem = _GRID_POINT.sub("", label)
+    return [
+        stem,
+        *textwrap.wrap(label[len(stem) + 1 :], width, break_long_words=False, break_on_hyphens=False),
+    ]
+
+
 def _names(labels: Iterable[str], built_in: list[str]) -> dict[str, str]:
-    shown = {label: _as_in_papers(label) if label in built_in else label for label in labels}
+    stems = {label: _GRID_POINT.sub("", label) for label in labels}
+    shown = {
+        label: _as_in_papers(stem) + label.removeprefix(stem) if stem in built_in else label
+        for label, stem in stems.items()
+    }
     # Imported results may be labelled NSGA-III, beside our own nsga3.
     uses = Counter(shown.values())
     return {label: name if uses[name] == 1 else label for label, name in shown.items()}

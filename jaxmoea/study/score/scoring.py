@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxmoea.engine.api.studies import code_hash
 from jaxmoea.results import Result
+from jaxmoea.results.points import Points
 from jaxmoea.study.compute.store import Store, StoredRuns
+from jaxmoea.study.describe.checks import at
 from jaxmoea.study.describe.plan import Case, Cell, ImportedCell, Indicator, Plan
 from jaxmoea.study.score.scorer import References, Scorer
 
@@ -21,6 +23,14 @@ class Part(NamedTuple):
     result: Result
 
 
+class Curve(NamedTuple):
+    """Scores as the runs went."""
+
+    evals: np.ndarray  # (records,)
+    scores: np.ndarray  # (runs, records)
+    is_of_default: bool  # in place of the scored set, which was not recorded
+
+
 @dataclass(frozen=True, eq=False)
 class ScoredCell:
     """The runs of one algorithm on one case, in the order of their seeds, and what is needed to draw them."""
@@ -28,9 +38,10 @@ class ScoredCell:
     label: str
     runs: dict[str, Any]  # the columns seed, evals, status and seconds
     scores: dict[str, np.ndarray]  # by indicator label, (runs,)
+    fronts: list[np.ndarray]  # the feasible points of each run; kept for two objectives only
     median_f: np.ndarray  # the feasible points of the run with the median score
     median_x: np.ndarray | None = None  # the same by IGDX
-    curve: tuple[np.ndarray, np.ndarray] | None = None  # evaluations (records,), and scores (runs, records)
+    curve: Curve | None = None
     errors: dict[str, float] = field(default_factory=dict)  # by indicator label, an estimate's standard error
 
 
@@ -59,10 +70,14 @@ def score_case(plan: Plan, case: Case, store: Store) -> ScoredCase:
         if (scorer := references.scorer(indicator))
     ]
     leading = next((scorer for scorer in scorers if scorer.indicator.name != "igdx"), None)
-    scored = [
-        _score_stored(cell, parts, plan.seeds, scorers, leading, store) for cell, parts in stored.items()
-    ]
-    scored += [_score_imported(cell, scorers, leading) for cell in imported]
+    scored = []
+    for cell in (cell for cell in cells if cell in stored or cell in imported):
+        with at(f"Scoring {cell.label} on {case.title}, whose runs are kept"):
+            scored.append(
+                _score_stored(cell, stored[cell], plan.seeds, scorers, leading, store)
+                if isinstance(cell, Cell)
+                else _score_imported(cell, scorers, leading)
+            )
     methods = {
         scorer.indicator.label: scorer.describe(_measured(stored, imported, scorer.indicator))
         for scorer in scorers
@@ -70,7 +85,7 @@ def score_case(plan: Plan, case: Case, store: Store) -> ScoredCase:
     in_decision_space = any(scorer.indicator.name == "igdx" for scorer in scorers)
     return ScoredCase(
         case,
-        sorted(scored, key=lambda cell: plan.algorithms.index(cell.label)),
+        scored,
         methods,
         leading.indicator if leading else None,
         true_front=references.front[0] if case.knows("front") else None,
@@ -121,22 +136,38 @@ def _score_stored(
             [np.asarray(values)[part.rows] for values, part in zip(per_batch, parts, strict=True)]
         )[order]
 
-    def measured(scorer: Scorer, name: str | None) -> np.ndarray:
-        return joined([_remembered(store, part, scorer, name) for part in parts])
+    def measured(scorer: Scorer, names: tuple[str, ...], *, of_history: bool = False) -> np.ndarray:
+        return np.array(
+            [joined([_remembered(store, p, scorer, name, of_history) for p in parts]) for name in names]
+        )
 
-    scores, medians, errors = {}, {}, {}
+    def curve(scorer: Scorer) -> Curve | None:
+        if (history := parts[0].result.history) is None:
+            return None
+        names = cell.sets[scorer.indicator.label]
+        is_recorded = all(_has_history(part.result, name) for part in parts for name in names)
+        with at("in the snapshots, which the first indicator scores too"):
+            by_set = measured(_for_history(scorer), names if is_recorded else ("default",), of_history=True)
+        best = by_set.max(axis=0) if scorer.indicator.kind.higher_is_better else by_set.min(axis=0)
+        return Curve(history.evals, best, not is_recorded)
+
+    def points(run: int, name: str, part: str = "f") -> np.ndarray:
+        result, row = places[order[run]]
+        held = result._sets[name]
+        return getattr(held, part)[row][Points(*(values[row] for values in held)).feasible]
+
+    scores, medians, errors, fronts = {}, {}, {}, []
     for scorer in scorers:
         indicator, names = scorer.indicator, cell.sets[scorer.indicator.label]
-        by_set = np.array([measured(scorer, name) for name in names])
+        by_set = measured(scorer, names)
         best = indicator.loss(by_set).argmin(axis=0)
         scores[indicator.label] = by_set[best, np.arange(len(seeds))]
         run = indicator.median_run(scores[indicator.label])
-        result, row = places[order[run]]
-        shown = result.select(names[best[run]])
-        medians[scorer] = (shown.x if indicator.name == "igdx" else shown.f)[row][shown.feasible[row]]
+        medians[scorer] = points(run, names[best[run]], "x" if indicator.name == "igdx" else "f")
+        if scorer is leading and cell.case.problem.n_obj == 2:
+            fronts = [points(run, names[chosen]) for run, chosen in enumerate(best)]
         if scorer.is_estimate:
             errors[indicator.label] = _remembered_error(store, parts[0].batch, scorer, medians[scorer])
-    history = parts[0].result.history
     return ScoredCell(
         cell.label,
         runs={
@@ -146,9 +177,10 @@ def _score_stored(
             "seconds": joined([_seconds_per_run(part.batch) for part in parts]),
         },
         scores=scores,
+        fronts=fronts,
         median_f=medians[leading] if leading else np.empty((0, cell.case.problem.n_obj)),
         median_x=next((x for scorer, x in medians.items() if scorer.indicator.name == "igdx"), None),
-        curve=(history.evals, measured(_for_history(leading), None)) if leading and history else None,
+        curve=curve(leading) if leading else None,
         errors=errors,
     )
 
@@ -166,13 +198,20 @@ def _score_imported(cell: ImportedCell, scorers: list[Scorer], leading: Scorer |
         for one in scorers
         if one.is_estimate
     }
-    return ScoredCell(cell.label, runs, scores, cell.fronts[run], errors=errors)
+    return ScoredCell(cell.label, runs, scores, cell.fronts, cell.fronts[run], errors=errors)
 
 
 def _seconds_per_run(batch: StoredRuns) -> np.ndarray:
     """The runs of a batch are computed side by side, so none has a time of its own."""
     runs = len(batch.record.seeds)
     return np.full(runs, batch.record.seconds / runs)
+
+
+def _has_history(result: Result, name: str) -> bool:
+    try:
+        return result.select(name).history is not None
+    except ValueError:
+        return False
 
 
 def _for_history(scorer: Scorer) -> Scorer:
@@ -190,11 +229,14 @@ def _remembered_error(store: Store, batch: StoredRuns, scorer: Scorer, points: n
     return float(error)
 
 
-def _remembered(store: Store, part: Part, scorer: Scorer, name: str | None) -> np.ndarray:
-    """The scores of a batch's set of that name, or of its history."""
-    method = f"{scorer.method_hash} {name}"
+def _remembered(store: Store, part: Part, scorer: Scorer, name: str, of_history: bool) -> np.ndarray:
+    """The scores of a batch's set of that name, or of that set's history."""
+    subject = (None if name == "default" else f"history of {name}") if of_history else name
+    method, result = f"{scorer.method_hash} {subject}", part.result.select(name)
+    points = result.history if of_history else result
+    if scorer.indicator.own:  # no hash can show that a function, and all that it reads, is as it was
+        return scorer.measure(points)
     scores = store.scores(part.batch, method)
     if scores is None:
-        scores = scorer.measure(part.result.history if name is None else part.result.select(name))
-        store.keep_scores(part.batch, method, scores.tolist())
+        store.keep_scores(part.batch, method, scores := scorer.measure(points).tolist())
     return np.asarray(scores)
