@@ -3,6 +3,7 @@
 import functools
 import itertools
 import operator
+from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -50,7 +51,7 @@ def margins(f: Array, rivals: Array, mask: Array | None = None) -> Array:
         return padded(jnp.where(mask, leads, -1), -1)
     theirs = padded(jnp.where(mask, _comparable(rivals.T), jnp.inf), jnp.inf)
     # Unless these are stored flat, XLA may leave them strided.
-    theirs = computed_once(stored_on_cpu(theirs).ravel()).reshape(theirs.shape)
+    theirs = stored_on_cpu(stored_on_cpu(theirs).ravel()).reshape(theirs.shape)
     return margins_of_columns([own[:, None] for own in comparable_columns(f)], list(theirs))
 
 
@@ -62,7 +63,7 @@ def margins_of_columns(f: list[Array], rivals: list[Array]) -> Array:
 
 
 def comparable_columns(f: Array) -> list[Array]:
-    return list(computed_once(_comparable(f.T)))
+    return list(stored_on_cpu(_comparable(f.T)))
 
 
 def _comparable(f: Array) -> Array:
@@ -73,7 +74,7 @@ def _comparable(f: Array) -> Array:
 
 def dominated_by(f: Array, violation: Array, rivals: Array, rival_violation: Array) -> Array:
     """Which of the `(n, m)` points some of the `(k, m)` rivals dominates."""
-    violation, rival_violation = computed_once((ordered(violation), ordered(rival_violation)))
+    violation, rival_violation = map(ordered, computed_once((violation, rival_violation)))
     least = row_min(rival_violation)
     beaten = computed_once(row_max(margins(f, rivals, rival_violation == least))) > 0
     return (violation > least) | ((violation == least) & beaten)
@@ -139,23 +140,37 @@ def peeled_fronts(beaten_by: Array, violation: Array, enough: Array | int | None
     """`nondominated_rank` for any relation without cycles, which decides where violations are equal: whether column j
     of the `(n, n)` matrix beats row i. Its columns may be `padded`."""
     n, present = len(violation), violation < jnp.inf
-    beaten_by = computed_once(beaten_by.astype(jnp.uint8))
     spare = jnp.maximum(count(present) - (n if enough is None else enough), 0)
+
+    def within_levels(beaten_by: Array, keys: Array, spare: Array) -> Array:
+        """Only the least violating take part in a round, which spares the matrix that comparison."""
+        return _peel(beaten_by, keys, spare, lambda waiting: stored_on_cpu(waiting == row_min(waiting)))
+
+    def across_levels(beaten_by: Array, keys: Array, spare: Array) -> Array:
+        beaten_by = jnp.where(keys == keys[:n, None], beaten_by, keys < keys[:n, None])
+        return _peel(beaten_by, keys, spare, lambda waiting: waiting < last_key(waiting))
+
     keys = ordered(violation, present)
-    done = last_key(keys)
+    keys = jnp.pad(keys, (0, beaten_by.shape[1] - n), constant_values=last_key(keys))
+    return computed_once(
+        jnp.where(present, by_device(within_levels, across_levels, beaten_by, keys, spare), n)
+    )
+
+
+def _peel(beaten_by: Array, keys: Array, spare: Array, take_part: Callable[[Array], Array]) -> Array:
+    """A point waits, with the key of its violation, until none that takes part beats it."""
+    n, done, beaten_by = len(beaten_by), last_key(keys), computed_once(beaten_by.astype(jnp.uint8))
 
     def peel(loop: tuple[Array, Array]) -> tuple[Array, Array]:
         ranks, waiting = loop
-        least = row_min(waiting)
-        rivals = stored_on_cpu((waiting == least).astype(jnp.uint8))
+        rivals = take_part(waiting).astype(jnp.uint8)
         stays = jnp.pad(row_max(beaten_by & rivals), (0, len(waiting) - n)) >= rivals
         waiting = jnp.where(stays, waiting, done)
         return ranks + (waiting < done), waiting
 
-    keys = jnp.pad(keys, (0, beaten_by.shape[1] - n), constant_values=done)
     start = varying_as((jnp.zeros(len(keys), jnp.int32), keys), beaten_by, spare)
     ranks, waiting = lax.while_loop(lambda loop: count(loop[1] < done) > spare, peel, start)
-    return computed_once(jnp.where(present & (waiting[:n] == done), ranks[:n], n))
+    return jnp.where(waiting == done, ranks, n)[:n]
 
 
 def _with_violation(f: Array, violation: Array | None) -> tuple[Array, Array]:

@@ -114,7 +114,7 @@ def first_keys(keys: Array, k: int) -> Array:
     keys = computed_once(keys)
     lowest = [row_min(keys)]
     for _ in range(k - 1):
-        lowest.append(first_from(keys, after(stored_on_cpu(lowest[-1]))))
+        lowest.append(row_min(jnp.where(keys > lowest[-1][..., None], keys, last_key(keys))))
     return jnp.stack(lowest, axis=-1)
 
 
@@ -123,7 +123,7 @@ def one_by_one(keys: Array, k: int) -> Array:
 
     def record(start: Array, _: None) -> tuple[Array, Array]:
         key = first_from(keys, start)
-        return after(key), key
+        return jnp.minimum(key, last_key(key) - 1) + 1, key
 
     return lax.scan(record, jnp.full_like(keys[..., 0], ~last_key(keys)), length=k)[1]
 
@@ -132,11 +132,6 @@ def first_from(keys: Array, start: Array) -> Array:
     """The smallest of the `keys` that is at least `start` `(...)`. If there is none, the smallest of all."""
     # Without a sign, those below the start wrap round to the top.
     return start + row_min((keys - start[..., None]).astype(f"u{keys.dtype.name}")).astype(keys.dtype)
-
-
-def after(key: Array) -> Array:
-    """Where `first_from` starts for the next key. It stays at `last_key`."""
-    return jnp.minimum(key, last_key(key) - 1) + 1
 
 
 def first_k(keys: Array, k: int) -> tuple[Array, Array]:
@@ -154,7 +149,7 @@ def rank(*criteria: Array) -> Array:
     """Each entry's place, from 0, in the order of the first of the `(n,)` criteria, then of the next."""
     if (n := len(criteria[0])) > MOST_COUNTED:
         return _invert(sorted_by(*criteria)[0], n)
-    return computed_once(-row_sum(precedence(*criteria)))
+    return computed_once(row_sum(-precedence(*criteria)))
 
 
 def precedence(*criteria: Array) -> Array:
@@ -225,7 +220,7 @@ def running_count(mask: Array) -> Array:
 
     def by_pairs(mask: Array) -> Array:
         index = jnp.arange(n, dtype=jnp.int32)
-        return count(computed_once(padded(jnp.where(mask, index, n), n)) <= index[:, None])
+        return count(stored_on_cpu(padded(jnp.where(mask, index, n), n)) <= index[:, None])
 
     if n > 8192:
         return jnp.cumsum(mask, dtype=jnp.int32)

@@ -23,7 +23,7 @@ def rank_in_niche(niche: Array, cost: Array, mask: Array) -> Array:
         return jnp.where(mask, jnp.zeros_like(index).at[order].set(index - run_starts(niches)), n)
     niche = computed_once(padded(niche, -1))
     return computed_once(
-        jnp.where(mask, -row_sum(jnp.where(niche == niche[:n, None], precedence(cost), 0)), n)
+        jnp.where(mask, row_sum(jnp.where(niche == niche[:n, None], -precedence(cost), 0)), n)
     )
 
 

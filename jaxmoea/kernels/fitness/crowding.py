@@ -8,6 +8,7 @@ from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.geometry.normalization import span
 from jaxmoea.kernels.order import best, count_below, rank
 from jaxmoea.kernels.solutions import Solutions, take
+from jaxmoea.kernels.xla.devices import only_for_accelerator
 from jaxmoea.kernels.xla.outline import named_in_outlines
 
 
@@ -43,6 +44,6 @@ def crowded_survivors(solutions: Solutions, k: int) -> tuple[Array, Array]:
 def _places(fronts: Array, values: Array) -> Array:
     """Each point's `rank` by its front and then by each row of `values`, `(m, n)`."""
     n = len(fronts)
-    if (n + 1) * n * n >= 2**31:
+    if (n + 1) * n * n >= 2**31 or only_for_accelerator():
         return jax.vmap(rank, (None, 0))(fronts, values)
     return count_below((fronts * n + count_below(values)) * n + jnp.arange(n, dtype=jnp.int32))

@@ -30,8 +30,9 @@ def admitted(archive: Solutions, newcomers: Solutions) -> Array:
     outdated = dominated_by(archive.f, archive.violation, newcomers.f, newcomers.violation)
     eligible = (violation == minimum(violation)) & (violation < jnp.inf)
     leads = margins(newcomers.f, f, eligible)
-    is_earlier = jnp.arange(leads.shape[1]) < archive.size + jnp.arange(newcomers.size)[:, None]
-    beaten = computed_once(count(leads > -is_earlier.astype(leads.dtype))) > 0
+    turn = archive.size + jnp.arange(newcomers.size, dtype=leads.dtype)[:, None]
+    # An equal one beats a newcomer if it comes before it.
+    beaten = computed_once(count(leads > (jnp.arange(leads.shape[1], dtype=leads.dtype) - turn) >> 31)) > 0
     return jnp.concatenate([archive.present & ~outdated, eligible[archive.size :] & ~beaten])
 
 

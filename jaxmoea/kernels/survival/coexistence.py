@@ -93,8 +93,9 @@ def contest(
     result = lax.while_loop(lambda loop: loop[1], admit, (with_members, jnp.bool_(True)))[0]
     entered = jnp.concatenate([jnp.ones(n_members, bool), result != 1])
     entered, stays = entered & (group[:n_rows] >= 0), deleted_by[:n_rows] == n_children
-    counts = [count(entered & ~stays), count(entered[n_members:] & (result == 0)), count(result == 2)]
-    return Contest(entered & stays, result == 2, jnp.stack(counts))
+    outcome = jnp.pad(result, (n_members, 0), constant_values=1)
+    counts = count(entered & jnp.stack([~stays, outcome == 0, outcome == 2]))
+    return Contest(entered & stays, result == 2, counts)
 
 
 def lodge(rows: Any, free: Array, newcomers: Any, wanted: Array, first: Array) -> tuple[Any, Array]:

@@ -4,13 +4,27 @@
 precision of `indexed_keys`, and ties go to the lower index.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.kernels.geometry.association import total
-from jaxmoea.kernels.order import count, count_below, indexed_keys, last_key, nearest, one_by_one, unindexed
+from jaxmoea.kernels.order import (
+    count,
+    count_below,
+    first_keys,
+    indexed_keys,
+    nearest,
+    one_by_one,
+    ordered,
+    unindexed,
+    value_of,
+)
 from jaxmoea.kernels.solutions import entry
 from jaxmoea.kernels.xla.arithmetic import bits_of, clipped, larger, log2
+from jaxmoea.kernels.xla.devices import by_device
 from jaxmoea.kernels.xla.lanes import padded
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.reductions import row_max, row_sum
@@ -25,7 +39,7 @@ _SPARE = 4
 
 def squared_niche_radius(points: Array, alive: Array, k: int) -> Array:
     """The square of the median distance from a member to its `k`-th nearest other member (or farthest)."""
-    return _squared_radius(_nearest(_columns(points, alive), len(points), k), alive)
+    return _squared_radius(_nearest(_all_keys(_columns(points, alive), len(points)), k), alive)
 
 
 def thin_by_niche(points: Array, alive: Array, size: int) -> Array:
@@ -34,61 +48,99 @@ def thin_by_niche(points: Array, alive: Array, size: int) -> Array:
     The niche radius `r` is that for as many neighbours as objectives, and stays fixed. The product is a sum
     of logarithms in fixed point, so that it neither underflows nor drifts as terms are taken out.
     """
-    (n, m), whole = points.shape, bits_of(points).dtype
-    grain = 2.0 ** (jnp.iinfo(whole).bits - 1 - (n * _CLOSEST).bit_length())
 
-    def closeness(squares: Array, reach: Array) -> Array:
-        return (clipped(reach - log2(squares), 0, _CLOSEST) * grain).astype(whole)
+    def thinned() -> Array:
+        forms = (partial(form, size=size) for form in (_thin_row_by_row, _thin_with_matrix))
+        return by_device(*forms, _columns(points, alive), alive)[: len(alive)] >= 0
 
-    def to_all(member: Array, reach: Array, columns: list[Array]) -> Array:
-        return closeness(unindexed(_keys(member, columns), n), reach)
+    return alive if len(alive) <= size else only_if(count(alive) > size, thinned, alive)
 
-    def crowding_of(member: Array, listed: Array, reach: Array, columns: list[Array]) -> Array:
+
+def _thin_with_matrix(columns: Array, alive: Array, size: int) -> Array:
+    n, keys = len(alive), _all_keys(columns, len(alive))
+    reach = _reach(_nearest(keys, len(columns)), alive)
+    terms = jnp.where(jnp.eye(*keys.shape, dtype=bool), 0, _closeness(unindexed(keys, n), reach, n))
+
+    def terms_of(member: Array) -> Array:
+        return _closeness(unindexed(entry(keys, member), n), reach, n)
+
+    return _deleted(
+        jnp.where(alive, row_sum(terms), -1), count(alive) - size, most=n - size, terms_of=terms_of
+    )
+
+
+def _thin_row_by_row(columns: Array, alive: Array, size: int) -> Array:
+    """A row of distances is computed whenever it is needed, which is quicker than fetching it from memory."""
+    m, n = len(columns), len(alive)
+
+    def terms_of(member: Array, reach: Array, columns: Array) -> Array:
+        return _closeness(unindexed(_keys(member, columns), n), reach, n)
+
+    def crowding_of(member: Array, listed: Array, *data: Array) -> Array:
         terms = entry(listed, member)
         return (
-            lax.cond(terms[-1] > 0, lambda: row_sum(to_all(member, reach, columns)), lambda: row_sum(terms))
+            lax.cond(terms[-1] > 0, lambda: row_sum(terms_of(member, *data)), lambda: row_sum(terms))
             - terms[0]
         )
 
-    @as_one_kernel
-    def deleted(crowding: Array, excess: Array, reach: Array, columns: list[Array]) -> Array:
-        def delete(_: Array, crowding: Array) -> Array:
-            victim = nearest(-crowding.astype(points.dtype))
-            lower = jnp.maximum(crowding - to_all(victim, reach, columns), jnp.minimum(crowding, 0))
-            return jnp.where(jnp.arange(len(crowding)) == victim, -1, lower)
-
-        return repeated(delete, excess, n - size, crowding)
-
-    def thinned() -> Array:
-        columns = _columns(points, alive)
-        squares = _nearest(columns, n, m + _SPARE)
-        reach = computed_once(log2(larger(_squared_radius(squares[:, : m + 1], alive), 1e-30)))
-        listed = jnp.where(alive[:, None], closeness(squares, reach), 0)
-        crowding = jnp.where(alive, row_by_row(crowding_of, n, listed, reach, columns), -1)
-        return deleted(padded(crowding, -1), count(alive) - size, reach, columns)[:n] >= 0
-
-    return alive if n <= size else only_if(count(alive) > size, thinned, alive)
+    keys = row_by_row(lambda *row: one_by_one(_keys(*row), min(1 + m + _SPARE, n)), n, columns)
+    squares = unindexed(keys, n)
+    reach = _reach(squares[:, : 1 + m], alive)
+    listed = jnp.where(alive[:, None], _closeness(squares, reach, n), 0)
+    crowding = jnp.where(alive, row_by_row(crowding_of, n, listed, reach, columns), -1)
+    return as_one_kernel(_deleted)(
+        crowding, count(alive) - size, reach, columns, most=n - size, terms_of=terms_of
+    )
 
 
-def _columns(points: Array, alive: Array) -> list[Array]:
-    """`padded`, with those that are not `alive` far from all that are."""
-    return list(computed_once(padded(jnp.where(alive, points.T, _FAR), _FAR)))
+def _deleted(
+    crowding: Array, excess: Array, *data: Array, most: int, terms_of: Callable[..., Array]
+) -> Array:
+    """The crowding after `excess` deletions, `padded`, with -1 for those that are gone."""
+
+    def delete(_: Array, crowding: Array) -> Array:
+        victim = nearest(-crowding.astype(f"float{8 * crowding.dtype.itemsize}"))
+        lower = jnp.maximum(crowding - terms_of(victim, *data), jnp.minimum(crowding, 0))
+        return jnp.where(jnp.arange(len(crowding)) == victim, -1, lower)
+
+    return repeated(delete, excess, most, padded(crowding, -1))
 
 
-def _keys(member: Array, columns: list[Array]) -> Array:
+def _closeness(squares: Array, reach: Array, n: int) -> Array:
+    """`log2(r^2 / d^2)` within the radius, in units of which `n` can be summed."""
+    whole = bits_of(squares).dtype
+    grain = 2.0 ** (jnp.iinfo(whole).bits - 1 - (n * _CLOSEST).bit_length())
+    return (clipped(reach - log2(squares), 0, _CLOSEST) * grain).astype(whole)
+
+
+def _columns(points: Array, alive: Array) -> Array:
+    """`(m, n)` and `padded`, with those that are not `alive` far from all that are."""
+    return computed_once(padded(jnp.where(alive, points.T, _FAR), _FAR))
+
+
+def _keys(member: Array, columns: Array) -> Array:
     return indexed_keys(bits_of(total(jnp.square(column - entry(column, member)) for column in columns)))
 
 
-def _nearest(columns: list[Array], n: int, k: int) -> Array:
+def _all_keys(columns: Array, n: int) -> Array:
+    return computed_once(indexed_keys(bits_of(total(jnp.square(each - each[:n, None]) for each in columns))))
+
+
+def _nearest(keys: Array, k: int) -> Array:
     """`(n, 1 + k)`: the squared distances from each point to itself and to its nearest, if there are that many."""
-    keys = row_by_row(lambda *row: one_by_one(_keys(*row), min(1 + k, n)), n, columns)
-    return unindexed(keys, n)
+    return unindexed(first_keys(keys, min(1 + k, len(keys))), len(keys))
+
+
+def _reach(squares: Array, alive: Array) -> Array:
+    return computed_once(log2(larger(_squared_radius(squares, alive), 1e-30)))
 
 
 def _squared_radius(squares: Array, alive: Array) -> Array:
     """From the median of the members' last `_nearest` that is alive."""
-    n_alive, kth = count(alive), row_max(bits_of(jnp.where(squares < _FAR**1.5, squares, 0)))
-    kth = computed_once(jnp.where(alive, kth, last_key(kth)))
-    middle = jnp.stack([(n_alive - 1) // 2, n_alive // 2])
-    middle = computed_once(row_max(jnp.where(count_below(kth) <= middle[:, None], kth, 0)))
-    return jnp.square(jnp.sqrt(lax.bitcast_convert_type(middle, squares.dtype)).mean())
+    kth = row_max(bits_of(jnp.where(squares < _FAR**1.5, squares, 0)))
+    kth, n_alive = ordered(kth, alive), count(alive)
+    middle = (n_alive - 1 + jnp.arange(2)) // 2
+    low, high = jnp.sqrt(
+        value_of(row_max(jnp.where(count_below(kth) <= middle[:, None], kth, 0)), squares.dtype)
+    )
+    return jnp.square((low + high) / 2)

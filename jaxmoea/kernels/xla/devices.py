@@ -17,3 +17,8 @@ def by_device(cpu: Callable[..., Any], accelerator: Callable[..., Any], *arrays:
     if compiling_for.value is not None:
         return (cpu if compiling_for.value in ("cpu", ONE_KERNEL) else accelerator)(*arrays)
     return lax.platform_dependent(*arrays, cpu=cpu, default=accelerator)
+
+
+def only_for_accelerator() -> bool:
+    """Whether the program is known not to be for a CPU. For choices of shape, which `by_device` cannot make."""
+    return compiling_for.value not in ("cpu", ONE_KERNEL, None)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea.kernels.xla.devices import compiling_for
+from jaxmoea.kernels.xla.devices import only_for_accelerator
 from jaxmoea.kernels.xla.layout import stored_on_cpu
 
 _LANES = 16
@@ -17,7 +17,7 @@ def padded_length(length: int) -> int:
 def padded(array: Array, fill: float | None = None, axis: int = -1) -> Array:
     """`array`, which may be made longer along `axis` with `fill`, or with copies of its last entry."""
     length = array.shape[axis]
-    if length == padded_length(length) or compiling_for.value == "gpu":
+    if length == padded_length(length) or only_for_accelerator():
         return array
     if fill is None:
         return jnp.take(array, jnp.arange(padded_length(length)), axis, mode="clip")
@@ -29,8 +29,10 @@ def padded(array: Array, fill: float | None = None, axis: int = -1) -> Array:
 def in_one_row(shape: tuple[int, ...], *arrays: Array) -> list[Array]:
     """The arrays broadcast to `shape`, and flattened unless its rows are long."""
     whole = [jnp.broadcast_to(array, shape) for array in arrays]
+    if shape[-1] > LONG_ROW or only_for_accelerator():
+        return whole
     # Stored on both sides: a loop that also changes a shape divides for every entry.
-    return whole if shape[-1] > LONG_ROW else stored_on_cpu([array.ravel() for array in stored_on_cpu(whole)])
+    return stored_on_cpu([array.ravel() for array in stored_on_cpu(whole)])
 
 
 def in_rows(shape: tuple[int, ...], array: Array) -> Array:

@@ -50,14 +50,12 @@ def as_one_kernel(
 
 
 def row_by_row(function: Callable[..., Any], n: int, *arrays: Any) -> Any:
-    """`function(row, *arrays)` for each of `n` rows. A CPU takes one at a time, so it never stores a matrix."""
+    """`function(row, *arrays)` for each of `n` rows in turn, so that a CPU never stores a matrix."""
 
-    def rows(mapped: Callable[..., Any], *arrays: Any) -> Any:
-        return mapped(lambda row: function(row, *arrays), jnp.arange(n, dtype=jnp.int32))
+    def rows(*arrays: Any) -> Any:
+        return lax.map(lambda row: function(row, *arrays), jnp.arange(n, dtype=jnp.int32))
 
-    return as_one_kernel(partial(rows, lax.map), partial(rows, lambda one, each: jax.vmap(one)(each)))(
-        *arrays
-    )
+    return as_one_kernel(rows)(*arrays)
 
 
 def repeated(body: Callable[[Array, Any], Any], times: Array, most: int, state: Any) -> Any:
@@ -68,7 +66,9 @@ def repeated(body: Callable[[Array, Any], Any], times: Array, most: int, state: 
         def turn(number: Array, state: Any) -> Any:
             return jax.tree.map(partial(jnp.where, number < times), body(number, state), state)
 
-        return lax.fori_loop(np.int32(0), np.int32(most), turn, state)
+        return lax.fori_loop(
+            np.int32(0), np.int32(most), turn, state, unroll=2
+        )  # a short turn is no CUDA graph
 
     return by_device(
         lambda times, state: lax.fori_loop(np.int32(0), times, body, state), padded_out, times, state
