@@ -25,7 +25,7 @@ from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span
 from jaxmoea.kernels.geometry.scalarization import ZERO_WEIGHT, tchebycheff
 from jaxmoea.kernels.solutions import Solutions
-from jaxmoea.kernels.survival.archive import empty_archive, update_niche_archive
+from jaxmoea.kernels.survival.archive import admitted, empty_archive, least_crowded, update_niche_archive
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
 
@@ -80,7 +80,7 @@ class AdaW(MOEAD):
             first,
             weights,
             jax.tree.map(jnp.asarray, self._neighbourhood),
-            update_niche_archive(empty_archive(first, self.archive_size), first),
+            least_crowded(first.only(admitted(empty_archive(first, 1), first)[1:]), self.archive_size),
             empty_archive(first, steps * self.children_per_step),
             ideal,
             scale,

@@ -19,6 +19,7 @@ from jaxmoea.kernels.solutions import entry, take, with_entry
 from jaxmoea.kernels.xla.arithmetic import bits_of
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.outline import named_in_outlines
+from jaxmoea.kernels.xla.reductions import row_min
 from jaxmoea.kernels.xla.serial import as_one_kernel
 from jaxmoea.kernels.xla.shards import varying_as
 
@@ -131,8 +132,8 @@ def _favourite(rows: _Preferences, complete: Array, proposer: Array, held: _Held
     wish = rows.wish if rows.acceptable is None else jnp.where(rows.acceptable | complete, rows.wish, refused)
     on_tie = jnp.where(proposer[..., None] < held.proposer, wish, refused)
     wish = jnp.where(rows.offer == held.offer, on_tie, jnp.where(rows.offer < held.offer, wish, refused))
-    lowest = wish.min(axis=-1)
-    return jnp.where(wish == lowest[..., None], _indices(n_receivers), n_receivers).min(-1), lowest < refused
+    lowest = row_min(wish)
+    return row_min(jnp.where(wish == lowest[..., None], _indices(n_receivers), n_receivers)), lowest < refused
 
 
 def _hear_in_turn(preferences: _Preferences, complete: Array, free: Array, held: _Held) -> Array:

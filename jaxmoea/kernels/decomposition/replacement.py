@@ -129,7 +129,7 @@ def claim_in_order(cost: Array, beats: Array, order: Array, limit: int) -> tuple
                 lowest = with_entry(lowest, slot, jnp.minimum(bid, entry(lowest, slot)))
                 return made + 1, first_from(row, key + 1), winner, lowest
 
-            start = jnp.int32(0), row.min(), *slots
+            start = jnp.int32(0), row_min(row), *slots
             return lax.while_loop(lambda loop: (loop[0] < limit) & (loop[1] < last_key(row)), claim, start)[
                 2:
             ]

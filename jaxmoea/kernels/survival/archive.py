@@ -39,9 +39,13 @@ def admitted(archive: Solutions, newcomers: Solutions) -> Array:
 @named_in_outlines
 def update_niche_archive(archive: Solutions, newcomers: Solutions) -> Solutions:
     """Section 3.2 of the AdaW paper: the least crowded of the `admitted`, in the slots of `archive`."""
-    both, kept = archive.join(newcomers), admitted(archive, newcomers)
-    slots, filled = true_indices(thin_by_niche(unit_box(both.f, kept), kept, archive.size), archive.size)
-    return both.take(slots).only(filled)
+    return least_crowded(archive.join(newcomers).only(admitted(archive, newcomers)), archive.size)
+
+
+def least_crowded(front: Solutions, size: int) -> Solutions:
+    """Those of `front` that `thin_by_niche` keeps, in `size` slots."""
+    slots, filled = true_indices(thin_by_niche(unit_box(front.f, front.present), front.present, size), size)
+    return front.take(slots).only(filled)
 
 
 @named_in_outlines

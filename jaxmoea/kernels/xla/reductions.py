@@ -34,8 +34,10 @@ def row_max(values: Array) -> Array:
 
 
 def _reduce(values: Array, operation: str) -> Array:
-    if values.shape[-1] <= _SHORT or compiling_for.value in ("cpu", ONE_KERNEL):
+    if values.shape[-1] <= _SHORT or compiling_for.value == "cpu":
         return _plain(values, operation)
+    if compiling_for.value == ONE_KERNEL:  # which holds no barrier, so the second result is put to use
+        return _paired(values, operation, lambda first, zero: (first | zero.astype(first.dtype),))
     return _reduction.bind(values, operation=operation)
 
 
