@@ -12,7 +12,7 @@ from jaxmoea.schema import Binary, Choice, Integer, Permutation, Real, Shares
 from jaxmoea.variation import DE, SBX, PolynomialMutation
 
 if TYPE_CHECKING:
-    from jaxmoea import indicators, kernels, plot, study
+    from jaxmoea import indicators, kernels, plot, study, testing
     from jaxmoea.algorithms.auto import Auto
     from jaxmoea.algorithms.dominance.maoea_scs import MaOEASCS
     from jaxmoea.algorithms.dominance.nsga2 import NSGA2
@@ -78,12 +78,13 @@ __all__ = [
     "refine",
     "run_batch",
     "study",
+    "testing",
 ]
 
 
 def __getattr__(name: str) -> Any:
     """Algorithms and studies are imported when they are first used, so that a script pays only for its own."""
-    if name in ("indicators", "kernels", "plot", "study"):
+    if name in ("indicators", "kernels", "plot", "study", "testing"):
         return importlib.import_module(f"{__name__}.{name}")
     if name in __all__:
         from jaxmoea.algorithms.catalog import built_in_class

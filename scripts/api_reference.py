@@ -26,7 +26,7 @@ _PROBLEMS_AND_RUNS = (
     *("list_problems", "minimize", "run_batch", "Stop", "Snapshot", "Optimizer", "Search", "refine"),
 )
 _RESULTS = {"Result": jm.Result, "Front": jm.Front, "Solution": Solution, "History": History, "load": jm.load}
-_MODULES = ("indicators", "plot", "study", "kernels")
+_MODULES = ("indicators", "plot", "study", "kernels", "testing")
 _FRAMEWORK = ("Algorithm", "Context", "Report", "Host")
 _LISTS = ("Args", "Attributes", "Raises")
 _WIDTH = 110

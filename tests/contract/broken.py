@@ -1,5 +1,6 @@
 """Algorithms with one fault each, which the contract must find. All are `Sound` but for that fault."""
 
+import itertools
 import time
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ import numpy as np
 import jaxmoea as jm
 from jaxmoea._settings import setting
 from jaxmoea.kernels import Solutions, crowding_distance, nondominated_rank
+from jaxmoea.kernels.solutions import choose
 from jaxmoea.kernels.xla.devices import compiling_for
+from jaxmoea.testing.family import FIXED
 
 
 class State(NamedTuple):
@@ -37,43 +40,76 @@ class Sound(jm.Algorithm):
         return jnp.lexsort((-crowding_distance(both.f, fronts), fronts))
 
 
-class RandomChildren(Sound):
+FAULTS = (
+    *(None, "proposes_nan", "random_children", "drifts_alone", "draws_in_python", "frees_the_fixed_variable"),
+    *(
+        "mixes_up_values",
+        "shifts_values",
+        "shifts_first_values",
+        "takes_failures_for_zeros",
+        "ignores_constraints",
+    ),
+    *("collapses_below_zero", "keeps_one_corner", "only_seeks_feasibility", "ranks_failures"),
+)
+_draws = itertools.count()
+
+
+class Faulty(Sound):
+    """`fault` is an index into `FAULTS`. It is traced, so that they all share one compiled program."""
+
+    fault: float = 0.0
+    offset: float = 0.0
+
+    def has(self, fault):
+        return self.fault == FAULTS.index(fault)
+
+    def resolve(self, space):
+        return super().resolve(space).replace(offset=next(_draws) if self.has("draws_in_python") else 0)
+
+    def init(self, first, context):
+        return State(first._replace(f=first.f + 5 * self.has("shifts_first_values")))
+
     def ask(self, state, context):
-        return context.space.sample(context.key, self.pop_size), state
+        x, state = super().ask(state, context._replace(step=context.step + self.offset.astype(int)))
+        halved_alone = jax.custom_batching.custom_vmap(lambda x: x / 2)
+        halved_alone.def_vmap(lambda size, batched, x: (x, batched[0]))
+        x = jnp.where(self.has("drifts_alone"), halved_alone(x), x)
+        x = jnp.where(self.has("random_children"), context.space.sample(context.key, len(x)), x)
+        return x.at[0].multiply(jnp.where(self.has("proposes_nan"), jnp.nan, 1)), state
 
-
-class IgnoresConstraints(Sound):
-    def order(self, both):
-        return super().order(both._replace(violation=jnp.where(both.present, 0, jnp.inf)))
-
-
-class CollapsesBelowZero(Sound):
-    """Takes the origin for the ideal point, as many programs do."""
-
-    def order(self, both):
-        nearest_to_origin = jnp.lexsort((jnp.square(both.f).sum(axis=1), both.violation))
-        return jnp.where((both.f < 0).any(), nearest_to_origin, super().order(both))
-
-
-class KeepsOneCorner(Sound):
-    def order(self, both):
-        return jnp.lexsort((both.f[:, 2], both.violation))
-
-
-class LeavesTheBounds(Sound):
-    def report(self, state, context):
-        return jm.Report({"default": state.population._replace(x=1.01 * state.population.x)})
-
-
-class MixesUpValues(Sound):
-    def report(self, state, context):
-        population = state.population
-        return jm.Report({"default": population._replace(x=jnp.roll(population.x, 1, axis=0))})
-
-
-class TakesFailuresForZeros(Sound):
     def tell(self, state, children, context):
-        return super().tell(state, Solutions.of(children.x, children.f, children.g), context)
+        x, f, g, _ = children
+        children = choose(self.has("takes_failures_for_zeros"), Solutions.of(x, f, g), children)
+        f = jnp.where(
+            self.has("mixes_up_values"), jnp.roll(f, 1, axis=0), f + 1e-3 * self.has("shifts_values")
+        )
+        return super().tell(state, children._replace(f=f), context)
+
+    def order(self, both):
+        both = choose(self.has("ignores_constraints"), both.unconstrained(), both)
+        both = both._replace(
+            violation=jnp.where(self.has("ranks_failures") & ~both.present, 0, both.violation)
+        )
+        fronts = nondominated_rank(both.f, both.violation)
+        # To take the origin for the ideal point is a fault of many programs.
+        collapses = self.has("collapses_below_zero") & (both.f < 0).any()
+        faults = jnp.stack([collapses, self.has("keeps_one_corner"), self.has("only_seeks_feasibility")])
+        costs = [jnp.square(both.f).sum(axis=1), both.f[:, 2], jnp.zeros_like(both.violation)]
+        cost = jnp.select(list(faults), costs, -crowding_distance(both.f, fronts))
+        return jnp.lexsort((cost, jnp.where(faults.any(), both.violation, fronts)))
+
+    def report(self, state, context):
+        x = state.population.x.at[:, FIXED].add(1.0 * self.has("frees_the_fixed_variable"))
+        return jm.Report({"default": state.population._replace(x=x)})
+
+
+def faulty(fault, **settings):
+    return Faulty(fault=FAULTS.index(fault), **settings)
+
+
+class StartsInFloat32(Faulty):
+    def init(self, first, context):
+        return super().init(first._replace(g=first.g.astype(jnp.float32)), context)
 
 
 class CountsOnTheHost(Sound):
@@ -93,14 +129,6 @@ class CompilesItsRate(Sound):
     def ask(self, state, context):
         children, state = super().ask(state, context)
         return self.rate * children, state
-
-
-class DriftsInBatches(Sound):
-    def ask(self, state, context):
-        halved_in_batches = jax.custom_batching.custom_vmap(lambda x: x)
-        halved_in_batches.def_vmap(lambda size, batched, x: (x / 2, batched[0]))
-        children, state = super().ask(state, context)
-        return halved_in_batches(children), state
 
 
 class DriftsInUsersJit(Sound):

@@ -1,41 +1,39 @@
 """Each check of the contract fails for an algorithm that deserves it."""
 
 import inspect
-from functools import cache
+from functools import cache, partial
 
 import pytest
 
 import jaxmoea as jm
 from tests.contract import broken, test_contract, test_forms
-from tests.contract.family import SOLVABLE
 from tests.contract.trial import REPRESENTATIVES, Trial
 
-pytestmark = [*test_contract.pytestmark, pytest.mark.xdist_group("broken")]
+pytestmark = [*test_forms.pytestmark, pytest.mark.xdist_group("broken")]
 
 CHECKS = {
     name.removeprefix("test_"): check
     for name, check in (vars(test_contract) | vars(test_forms)).items()
     if name.startswith("test_")
 }
+# Names are those of `broken.FAULTS`. `test_check_algorithm.py` has a fault for each single rule.
 CAUGHT_BY = {
-    "shapes_budget_and_bounds": [broken.LeavesTheBounds],
-    "values_belong_to_their_points": [broken.MixesUpValues],
-    "awkward_problems_are_solved": [broken.RandomChildren],
-    "scale_and_sign_do_not_collapse_the_front": [broken.CollapsesBelowZero],
-    "failures_are_counted_and_never_shown": [broken.TakesFailuresForZeros],
-    "an_infeasible_run_says_so_and_offers_its_best": [broken.IgnoresConstraints],
-    "same_seed_same_bits_whatever_runs_beside_it": [broken.CountsOnTheHost],
+    "the_rules_are_kept": ["mixes_up_values"],
+    "the_costly_rules_are_kept": ["drifts_alone", broken.KeepsFloat32],
+    "awkward_problems_are_solved": ["random_children"],
+    "scale_and_sign_do_not_collapse_the_front": ["collapses_below_zero"],
+    "evaluations_and_failures_are_counted": ["takes_failures_for_zeros"],
+    "an_infeasible_run_says_so_and_offers_its_best": ["ignores_constraints"],
     "resuming_gives_the_same_bits": [broken.CountsOnTheHost],
     "another_seed_budget_instance_or_rate_compiles_nothing": [broken.CompilesItsRate],
-    "most_of_the_hypervolume_is_found": [broken.RandomChildren, broken.KeepsOneCorner],
-    "batched_and_single_runs_are_equally_good": [broken.DriftsInBatches],
+    "most_of_the_hypervolume_is_found": ["random_children", "keeps_one_corner"],
     "one_variable_and_two_members_in_python_and_float64": [broken.KeepsFloat32, broken.NeverSelects],
     "many_variables_and_objectives_with_starting_points_and_repair": [
-        broken.RandomChildren,
+        "random_children",
         broken.DropsStartingPoints,
         broken.SkipsRepair,
     ],
-    "every_kind_of_variable": [broken.RandomChildren, broken.MixesUpValues],
+    "every_kind_of_variable": ["random_children", "mixes_up_values"],
     "a_search_under_jit_vmap_and_scan_is_as_good": [broken.DriftsInUsersJit],
     "the_fused_program_gives_the_same_bits": [broken.CountsOnTheHost],
     "the_state_is_that_of_its_revision": [broken.HasAnotherField],
@@ -46,7 +44,7 @@ CAUGHT_BY = {
 
 @cache
 def trial_of(algorithm):
-    return Trial("sound", algorithm)
+    return Trial("sound", algorithm if isinstance(algorithm, type) else partial(broken.faulty, algorithm))
 
 
 def is_a_form(check):
@@ -74,7 +72,7 @@ def test_every_family_has_a_representative():
     [pytest.param(c, marks=[pytest.mark.long] * is_a_form(c)) for c in CHECKS],
 )
 def test_without_a_fault_it_passes(check, request):
-    apply(check, broken.Sound, request)
+    apply(check, broken.Sound if is_a_form(check) else None, request)
 
 
 @pytest.mark.parametrize(
@@ -91,4 +89,4 @@ def test_the_fault_is_found(check, algorithm, request):
 
 
 def test_random_search_solves_no_case():
-    assert list(test_contract.unsolved(trial_of(broken.RandomChildren))) == SOLVABLE
+    assert list(test_contract.unsolved(trial_of("random_children"))) == test_contract.SOLVABLE

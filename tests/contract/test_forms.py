@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.testing.family import CASES
+from jaxmoea.testing.rules import are_equally_good, check
+from jaxmoea.testing.trial import SEEDS
 from tests.conftest import forget_programs
-from tests.contract import family
-from tests.contract.test_contract import volumes
-from tests.contract.trial import BUDGET, SEEDS, WIDTH, Trial, grouped
+from tests.contract.trial import COSTLY_RULES, Trial, grouped
 from tests.engine.support import found
 
 pytestmark = [
@@ -26,31 +27,18 @@ def trial(request):
     forget_programs()
 
 
-def assert_equally_good(ours, theirs):
-    standard_error = np.sqrt((ours.var(ddof=1) + theirs.var(ddof=1)) / len(ours))
-    assert abs(ours.mean() - theirs.mean()) <= 3 * standard_error + 1e-6
-
-
-def test_batched_and_single_runs_are_equally_good(trial):
-    """A single run is compiled without `vmap`, so it takes real branches where a batch computes both."""
-    batched, single = (
-        volumes(trial.run("plain", seeds=3 * SEEDS, block_width=width)) for width in (WIDTH, 1)
-    )
-    assert_equally_good(batched, single)
+def test_the_costly_rules_are_kept(trial):
+    check(trial, COSTLY_RULES)
 
 
 def test_the_fused_program_gives_the_same_bits(trial, fuse):
     unfused = trial.result
-    fused = fuse(lambda: trial.run("plain"), lambda: trial.run(*family.CASES))
+    fused = fuse(lambda: trial.run("plain"), lambda: trial.run(*CASES))
     chex.assert_trees_all_equal(found(fused), found(unfused))
 
 
 def test_a_search_under_jit_vmap_and_scan_is_as_good(trial):
-    problem = family.FAMILY
-    kinds = {name: list(getattr(problem.domain, name)) for name in ("maximize", "integer", "categorical")}
-    search = jm.Search(
-        trial.algorithm(), problem.lower, problem.upper, n_obj=3, n_con=1, max_evals=BUDGET, **kinds
-    )
+    problem, search = trial.problem, trial.search(trial.budget)
 
     def step(state, _):
         x, state = search.ask(state)
@@ -59,7 +47,7 @@ def test_a_search_under_jit_vmap_and_scan_is_as_good(trial):
     def solve(key):
         x = search.sample(key)
         state = search.init(key, x, *problem.evaluate(x))
-        steps = -(-(BUDGET - len(x)) // len(search.ask(state)[0]))
+        steps = -(-(trial.budget - len(x)) // len(search.ask(state)[0]))
         return search.result(jax.lax.scan(step, state, length=steps)[0])
 
     solved = jax.jit(jax.vmap(solve), compiler_options={"xla_backend_optimization_level": 1})
@@ -67,12 +55,12 @@ def test_a_search_under_jit_vmap_and_scan_is_as_good(trial):
         lambda array: array[:, 0], jax.device_get(solved(jax.random.split(jax.random.key(0), 3 * SEEDS)))
     )
     assert (result.runs["status"] == "ok").all()
-    assert_equally_good(volumes(result), volumes(trial.run("plain", seeds=3 * SEEDS)))
+    assert are_equally_good(trial.volumes(result), trial.volumes(trial.run("plain", seeds=3 * SEEDS)))
 
 
 def test_one_variable_and_two_members_in_python_and_float64(trial, float64, tmp_path):
     problem = jm.Problem.from_python(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [-10], [10], n_obj=2)
-    algorithm = trial.algorithm(trial.limits.members)
+    algorithm = trial.configured(trial.limits.members)
     result = jm.run_batch(algorithm, problem, seeds=5, max_evals=401, checkpoint=tmp_path / "state")
     np.testing.assert_array_equal(result.evals, 401)
     # A Python function's front is the best of all evaluations, so look at what the algorithm itself has kept.
@@ -92,7 +80,7 @@ def tie_two(x):
 
 
 def test_many_variables_and_objectives_with_starting_points_and_repair(trial):
-    algorithm = trial.algorithm(16, repair=tie_two)
+    algorithm = trial.configured(16, repair=tie_two)
     initial = np.random.default_rng(0).random((3, 1000))
     initial[:, 1], initial[:, 15:] = initial[:, 0], 0.25  # far better than any random point
     first, last = (jm.minimize(LARGE, algorithm, max_evals=budget, initial=initial) for budget in (16, 600))
@@ -122,7 +110,7 @@ NAMED = jm.Problem.from_model(misfit, KINDS, {"cost": "min", "time": "min"}, jit
 
 
 def test_every_kind_of_variable(trial):
-    result = jm.run_batch(trial.algorithm(), NAMED, seeds=SEEDS, max_evals=BUDGET, block_width=SEEDS)
+    result = jm.run_batch(trial.algorithm, NAMED, seeds=SEEDS, max_evals=trial.budget, block_width=SEEDS)
     designs = [result.front(run).pick() for run in range(SEEDS)]
     for design in designs:
         values = design.variables

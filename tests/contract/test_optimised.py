@@ -9,21 +9,16 @@ from tests.conftest import forget_programs
 from tests.contract.test_contract import (  # noqa: F401 (pytest collects them here again)
     test_an_infeasible_run_says_so_and_offers_its_best,
     test_awkward_problems_are_solved,
-    test_failures_are_counted_and_never_shown,
+    test_evaluations_and_failures_are_counted,
     test_most_of_the_hypervolume_is_found,
     test_resuming_gives_the_same_bits,
-    test_same_seed_same_bits_whatever_runs_beside_it,
     test_scale_and_sign_do_not_collapse_the_front,
-    test_shapes_budget_and_bounds,
-    test_values_belong_to_their_points,
+    test_the_rules_are_kept,
 )
 from tests.contract.test_forms import test_the_fused_program_gives_the_same_bits  # noqa: F401
 from tests.contract.trial import Trial, grouped
 
-pytestmark = [
-    pytest.mark.usefixtures("optimised"),
-    pytest.mark.filterwarnings("ignore:The objectives' ranges"),
-]
+pytestmark = pytest.mark.usefixtures("optimised")
 
 
 @pytest.fixture(scope="module", params=grouped(always=["nsga2"]))

@@ -1,53 +1,38 @@
-"""An algorithm under test, and the runs that several checks share."""
+"""An algorithm of ours under test: the library's trial, with the limits that it is held to here."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import pytest
 
 import jaxmoea as jm
-from tests.contract.family import CASES, FAMILY, instances
+from jaxmoea.testing import trial
 from tests.contract.limits import LIMITS, SETTINGS, Limits
 
-POP_SIZE, BUDGET, SEEDS = 13, 2500, 5  # odd, no lattice, and no whole number of generations
-WIDTH = 18  # few blocks, as each step of one costs a trip through Python
-SHORT = 400  # a budget for comparing bits
 # One of each family.
 REPRESENTATIVES = ("auto", "moead", "rvea", "nsga2", "sms_emoa", "ctaea", "nsga3_ada")
+# The rules of `check_algorithm` that trace or compile a form of their own.
+COSTLY_RULES = ("dtypes", "batches")
 
 
-class Trial:
+class Trial(trial.Trial):
     def __init__(self, name, factory=None):
         self.name, self.limits = name, LIMITS.get(name, Limits())
         self.factory = factory or partial(jm.get_algorithm, name)
+        super().__init__(self.configured(trial.POP_SIZE))
+        assert (self.n_obj, self.is_mixed) == (3, True)
 
-    def algorithm(self, pop_size=POP_SIZE, **settings):
+    def configured(self, pop_size, **settings):
         if hasattr(self.factory(), "normalize"):
             settings["normalize"] = True
         return self.factory(pop_size=pop_size, **SETTINGS.get(self.name, {}), **settings)
 
-    def run(self, *cases, algorithm=None, **options):
-        """Runs on cases of the family, all in blocks of one width, and so by one compiled program."""
-        options = {"seeds": SEEDS, "max_evals": BUDGET, "block_width": WIDTH} | options
-        return jm.run_batch(algorithm or self.algorithm(), FAMILY, instances=instances(*cases), **options)
-
-    @cached_property
-    def result(self):
-        """Runs on every case."""
-        return self.run(*CASES)
-
-    def median(self, case, measure):
-        """The median over the case's runs of `measure(front)`."""
-        if self.limits.runs:
-            result = self.run(case, seeds=self.limits.runs)
-            return np.median([measure(result.front(number)) for number in range(self.limits.runs)])
-        return np.median([measure(self.result.front(number)) for number in runs_of(case)])
-
-
-def runs_of(case):
-    """The case's rows in `Trial.result`."""
-    first = list(CASES).index(case) * SEEDS
-    return range(first, first + SEEDS)
+    def settled_median(self, case, measure):
+        """`median`, over as many runs as this algorithm needs."""
+        if not self.limits.runs:
+            return self.median(case, measure)
+        result = self.run(case, seeds=self.limits.runs)
+        return np.median([measure(result.front(number)) for number in range(self.limits.runs)])
 
 
 def grouped(always=REPRESENTATIVES):

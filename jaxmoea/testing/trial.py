@@ -1,0 +1,75 @@
+"""An algorithm under test, and the runs that several rules share."""
+
+import itertools
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxmoea.algorithms import Algorithm
+from jaxmoea.engine import Search, run_batch
+from jaxmoea.indicators import hypervolume
+from jaxmoea.results import Front, Result
+from jaxmoea.testing import family
+
+POP_SIZE = 13  # odd, and no lattice
+SEEDS = 5
+WIDTH = 18  # few blocks, as each step of one costs a trip through Python
+
+
+class Trial:
+    """`algorithm` on the hardest form of the family that it takes, with `POP_SIZE` members if it can."""
+
+    def __init__(self, algorithm: Algorithm) -> None:
+        algorithm, refusals = algorithm.replace(repair=None), []
+        for self.n_obj, self.is_mixed, self.algorithm in itertools.product(
+            (3, 2), (True, False), (algorithm.fill(pop_size=POP_SIZE), algorithm)
+        ):
+            try:
+                self.pop_size = self.search(2**30)._request.algorithm.pop_size
+                break
+            except ValueError as refusal:
+                refusals.append(refusal)
+        else:
+            raise ValueError(
+                f"{type(algorithm).__name__} cannot be checked, as it takes neither two nor three objectives of "
+                f"{len(family.LOWER)} variables. Change the setting that it names: {refusals[0]}"
+            ) from refusals[0]
+        self.problem = family.problem(self.n_obj, self.is_mixed)
+        # Neither is a whole number of generations. The short one is for comparing bits.
+        self.budget, self.short_budget = 192 * self.pop_size + 4, 30 * self.pop_size + 10
+
+    def search(self, max_evals: int) -> Search:
+        kinds, box = family.kinds(self.n_obj, self.is_mixed), (family.LOWER, family.UPPER)
+        return Search(self.algorithm, *box, n_obj=self.n_obj, n_con=1, max_evals=max_evals, **kinds)
+
+    def run(self, *cases: str, algorithm: Algorithm | None = None, **options: Any) -> Result:
+        """Runs on cases of the family, all in blocks of one width, and so by one compiled program."""
+        options = {"seeds": SEEDS, "max_evals": self.budget, "block_width": WIDTH} | options
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The objectives' ranges")
+            instances = family.instances(*cases)
+            return run_batch(
+                algorithm or self.algorithm, self.problem, instances=instances, progress=False, **options
+            )
+
+    @cached_property
+    def result(self) -> Result:
+        """`SEEDS` runs on every case."""
+        return self.run(*family.CASES)
+
+    def median(self, case: str, measure: Callable[[Front], Any]) -> float:
+        """The median over the case's runs of `measure(front)`."""
+        return float(np.median([measure(self.result.front(number)) for number in runs_of(case)]))
+
+    def volumes(self, result: Result) -> np.ndarray:
+        """The hypervolume of each run on the plain case. With three objectives, the whole front has about 2."""
+        return np.asarray(hypervolume(result, [1.5, 1.5, -1.5][-self.n_obj :]))
+
+
+def runs_of(case: str) -> range:
+    """The case's rows in `Trial.result`."""
+    first = list(family.CASES).index(case) * SEEDS
+    return range(first, first + SEEDS)
