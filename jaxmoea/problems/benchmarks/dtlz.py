@@ -101,7 +101,8 @@ def _dtlz6(y: jax.Array, z: jax.Array) -> jax.Array:
     return (1 + g) * collapsing_sphere(y, g)
 
 
-def _dtlz7_surface(y: Array, g: Array) -> Array:
+def dtlz7_surface(y: Array, g: Array) -> Array:
+    """A surface whose front, at `g = 1`, is in `2^(M-1)` pieces."""
     xp = namespace(y)
     last = (1 + g) * (y.shape[-1] + 1) - xp.sum(y * (1 + sin_pi(3 * y)), axis=-1, keepdims=True)
     return xp.concatenate([y, last], axis=-1)
@@ -131,16 +132,19 @@ def _degenerate(objectives: SplitFunction, /, n_obj: int = 3, n_var: int | None 
     return scalable(objectives, n_obj, n_var, 10, **collapsed_front(n_obj))
 
 
+def disconnected_front(n_obj: int) -> dict[str, Any]:
+    """The front, ideal and nadir of `dtlz7_surface`."""
+    first, last = (dtlz7_surface(np.full(n_obj - 1, end), 1) for end in (0.0, _DTLZ7_PIECES[1][1]))
+    return {
+        "pareto_front": lambda n: dtlz7_surface(onto_pieces(cube_points(n_obj - 1, n), _DTLZ7_PIECES), 1),
+        "ideal": np.minimum(first, last),
+        "nadir": np.maximum(first, last),
+    }
+
+
 def _disconnected(n_obj: int = 3, n_var: int | None = None) -> Benchmark:
-    first, last = (_dtlz7_surface(np.full(n_obj - 1, end), 1) for end in (0.0, _DTLZ7_PIECES[1][1]))
     return scalable(
-        lambda y, z: _dtlz7_surface(y, 1 + 9 * jnp.mean(z)),
-        n_obj,
-        n_var,
-        20,
-        pareto_front=lambda n: _dtlz7_surface(onto_pieces(cube_points(n_obj - 1, n), _DTLZ7_PIECES), 1),
-        ideal=np.minimum(first, last),
-        nadir=np.maximum(first, last),
+        lambda y, z: dtlz7_surface(y, 1 + 9 * jnp.mean(z)), n_obj, n_var, 20, **disconnected_front(n_obj)
     )
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from jaxmoea._checks import whole_number
 from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.problems.benchmark import Benchmark, variable_count
-from jaxmoea.problems.benchmarks import dtlz, irregular, wfg
+from jaxmoea.problems.benchmarks import dtlz, irregular, lsmop, wfg
 from jaxmoea.problems.benchmarks.dtlz import scalable
 from jaxmoea.problems.benchmarks.sampling import cube_points, sphere_lattice
 from jaxmoea.problems.benchmarks.shapes import (
@@ -32,7 +32,6 @@ from jaxmoea.problems.benchmarks.shapes import (
 )
 
 _POLYGON_BOX = [-10_000] * 2, 10_000
-_PARTS = 2  # of each group of MaF14's and MaF15's variables
 
 
 def _maf1(n_obj: int = 3, n_var: int | None = None) -> Benchmark:
@@ -172,44 +171,18 @@ def _maf13(n_obj: int = 3, n_var: int | None = None) -> Benchmark:
     return Benchmark(objectives, [0, 0, *[-2] * (n - 2)], [1, 1, *[2] * (n - 2)], pareto_front=front)
 
 
-def _rastrigin(z: jax.Array) -> jax.Array:
-    return jnp.sum(z**2 + 20 * sin_pi(z) ** 2)
-
-
-def _rosenbrock(z: jax.Array) -> jax.Array:
-    return jnp.sum(100 * (z[:-1] ** 2 - z[1:]) ** 2 + (z[:-1] - 1) ** 2)
-
-
-def _griewank(z: jax.Array) -> jax.Array:
-    return jnp.sum(z**2) / 4000 - jnp.prod(jnp.cos(z / constant(np.sqrt(np.arange(1, len(z) + 1)), z))) + 1
-
-
 def _large_scale(is_inverted: bool, /, n_obj: int = 3, n_var: int | None = None) -> Benchmark:
-    """MaF14 and MaF15. The sizes of the groups of variables follow a chaotic sequence."""
-    n, shares = variable_count(n_var, default=20 * n_obj, minimum=n_obj), [0.1]
-    for _ in range(n_obj):
-        shares.append(3.8 * shares[-1] * (1 - shares[-1]))
-    sizes = np.floor(np.array(shares[1:]) / sum(shares[1:]) * (n - n_obj + 1) / _PARTS).astype(int).tolist()
-    if not min(sizes):
-        raise ValueError(f"n_var = {n} leaves an objective without variables. Give about {20 * n_obj}.")
-    places = np.arange(n_obj, n + 1) / n
-    slopes = 1 + (cos_pi(places / 2) if is_inverted else places)
-    landscapes = (_griewank, lambda z: jnp.sum(z**2)) if is_inverted else (_rastrigin, _rosenbrock)
+    """MaF14 is LSMOP3, and MaF15 an inverted LSMOP8, with two parts in each group."""
 
-    def objectives(x: jax.Array) -> jax.Array:
-        y, z = x[: n_obj - 1], constant(slopes, x) * x[n_obj - 1 :] - 10 * x[0]
-        groups = jnp.split(z, np.cumsum(sizes) * _PARTS)[:-1]
-        g = jnp.stack(
-            [jax.vmap(landscapes[i % 2])(z.reshape(_PARTS, -1)).sum() / len(z) for i, z in enumerate(groups)]
-        )
-        return (1 + g + jnp.append(g[1:], 0)) * (1 - sphere(y)) if is_inverted else (1 + g) * simplex(y)
+    def inverted(y: jax.Array, g: jax.Array) -> jax.Array:
+        return lsmop.overlapping(g) * (1 - sphere(y))
 
     def front(n: int) -> np.ndarray:
         return 1 - sphere_lattice(n_obj, n) if is_inverted else largest_lattice(n_obj, n)
 
-    return Benchmark(
-        objectives, 0, np.where(np.arange(n) < n_obj - 1, 1, 10), pareto_front=front, ideal=0, nadir=1
-    )
+    number, shape = (8, inverted) if is_inverted else (3, lsmop.plane)
+    n = variable_count(n_var, default=20 * n_obj, minimum=n_obj)
+    return lsmop.large_scale(number, shape, n_obj, n, nk=2, pareto_front=front, ideal=0, nadir=1)
 
 
 _IN_ORDER: tuple[Callable[..., Benchmark], ...] = (

@@ -12,7 +12,9 @@ import numpy as np
 from jaxmoea._checks import unknown_name, whole_number
 from jaxmoea.problems.benchmark import Benchmark
 
-_SUITES = "constrained dascmop dtlz irregular lircmop maf maop mmmop mop multimodal mw real_world uf wfg zdt"
+_SUITES = """
+    constrained dascmop dtlz imop irregular lircmop lsmop maf maop mmf mmmop mop multimodal mw real_world uf wfg zdt
+"""
 _SMALLEST = {"n_obj": 2, "n_var": 1}
 _built: dict[tuple[Any, ...], Benchmark] = {}
 

@@ -14,8 +14,8 @@ from jaxmoea.problems import get_problem, list_problems
 from tests.problems.benchmarks.support import RECORDS, box_points, evaluate, largest_lead, problem_of
 
 KNOWN = [name for name in list_problems() if not re.match("c?re", name)]
-SCALABLE = [name for name in KNOWN if re.search("dtlz|wfg|maop|polygon", name)]
-MULTIMODAL = [name for name in KNOWN if re.match("mmmop|sympart|ssuf|two|omni|polygon|hps", name)]
+SCALABLE = [name for name in KNOWN if re.search("dtlz|wfg|maop|polygon|lsmop[159]", name)]
+MULTIMODAL = [name for name in KNOWN if re.match("mmmop|mmf|sympart|ssuf|two|omni|polygon|hps", name)]
 # The authors' reference sets for these include dominated points.
 TOO_WIDE = {"maop8", "maop9", "maop10"}
 # Sampled at random, or too thinly in many dimensions, to hold each objective's very extremes.
@@ -52,7 +52,7 @@ def test_front_is_non_dominated_and_spans_ideal_to_nadir(name, n_obj):
         assert name in MULTIMODAL or moocore.is_nondominated(front).all()
     assert front.min() > -1e-3
     assert front.max() < 1 + 1e-3
-    if (name, n_obj) != ("dtlz7", 8):  # whose ends a sample rarely holds
+    if (name, n_obj) not in (("dtlz7", 8), ("lsmop9", 8)):  # whose ends a sample rarely holds
         gap = 0.1 if name in SCATTERED else 0.01
         np.testing.assert_allclose(front.min(axis=0), 0, atol=gap)
         np.testing.assert_allclose(front.max(axis=0), 1, atol=gap)
@@ -272,6 +272,9 @@ def test_pareto_set_evaluates_onto_the_front(name):
         "mmmop": lambda: (front**2).sum(axis=1),
         "sympart": lambda: (np.sqrt(f1) + np.sqrt(f2)) / 2,
         "ssuf": lambda: np.sqrt(f1) + f2,
+        "mmf4": lambda: f1**2 + f2,
+        "mmf8": lambda: f1**2 + f2**2,
+        "mmf": lambda: np.sqrt(f1) + f2,
         "omni": lambda: np.hypot(f1, f2) / 2,
         "hps2": lambda: f1 * f2,
         # The mean squared distance to the corners exceeds that to the centre by the squared radius.
@@ -301,6 +304,81 @@ def test_pareto_set_covers_every_subset(name, options, subsets, gap):
     if name.startswith("mmmop"):
         x = x[:, 1:]  # their subsets are lines along the first variable
     assert fclusterdata(x, gap, criterion="distance").max() == subsets
+
+
+@pytest.mark.parametrize("number", range(1, 9))
+def test_mmf_set_holds_every_optimum_of_a_grid(number):
+    problem = get_problem(f"mmf{number}")
+    grid = np.indices((201, 2001)).reshape(2, -1).T / [200, 2000]
+    f1, f2 = problem.objectives(problem.lower + grid * (problem.upper - problem.lower)).T
+    best = {4: 1 - f1**2, 8: np.sqrt(1 - f1**2)}.get(number, 1 - np.sqrt(f1))
+    assert (f2 > best - 1e-7).all()
+    optimal, ours = (
+        grid[f2 < best + 1e-4],
+        (problem.pareto_set(2000) - problem.lower) / (problem.upper - problem.lower),
+    )
+    assert farthest(optimal, ours) < 0.05
+    assert len(optimal) > 40
+
+
+def spherical(f):
+    """The elevation and the azimuth, in right angles."""
+    return np.column_stack([np.arcsin(f[:, 2]), np.arctan2(f[:, 1], f[:, 0])]) * 2 / np.pi
+
+
+def imop_positions(number, f):
+    """Those at which the definition gives `f`."""
+    if number <= 2:
+        return np.arctan2(*f.T[::-1] ** {1: 1 / 8, 2: 2}[number])[:, None] * 2 / np.pi
+    if number == 5:
+        disc = (np.round(np.arctan2(f[:, 1], f[:, 0]) * 4 / np.pi) - 1) % 8 + 1
+        offset = f[:, 0] + 1j * f[:, 1] - 0.4 * np.exp(1j * np.pi * disc / 4)
+        turn = np.clip(np.angle(offset) / (2 * np.pi) % 1, 1e-9, 1 - 1e-9)
+        return np.column_stack([(disc - 1 + turn) / 8, np.minimum(10 * abs(offset), 1)])
+    return spherical(f) if number == 7 else f[:, {3: [1], 4: [0]}.get(number, [0, 1])]
+
+
+@pytest.mark.parametrize("number", range(1, 9))
+def test_imop_front_is_attained_and_is_as_good_as_any_position(number):
+    def values(y):
+        means = y ** (1 / np.array([0.05, 10])[: y.shape[1]])
+        return evaluate(problem, np.hstack([np.tile(means, 5)[:, :5], np.full((len(y), 5), 0.5)]))[0]
+
+    problem = get_problem(f"imop{number}")
+    front = problem.pareto_front(1000)
+    y = imop_positions(number, front)
+    np.testing.assert_allclose(values(y), front, atol=1e-7)
+    others = values(np.random.default_rng(0).random((3000, y.shape[1])))
+    assert largest_lead(others, front) < 1e-9
+    assert moocore.epsilon_additive(problem.pareto_front(10_000), others) < (0.002 if number <= 4 else 0.04)
+
+
+def test_imop6_and_imop7_have_platemos_reference_sets():
+    """The sizes and means are those of PlatEMO 4.15's sets, for 2,500 points."""
+    for name, size, mean in (("imop6", 736, 0.5), ("imop7", 925, 0.48113692)):
+        front = get_problem(name).pareto_front(2500)
+        assert len(front) == size
+        np.testing.assert_allclose(front.mean(axis=0), mean, atol=1e-6)
+
+
+@pytest.mark.parametrize("number", range(1, 10))
+def test_lsmop_front_is_attained(number):
+    problem = get_problem(f"lsmop{number}")
+    front = problem.pareto_front(100)
+    if number <= 4:
+        y = np.column_stack([1 - front[:, 2], front[:, 0] / np.maximum(1 - front[:, 2], 1e-12)])
+    else:
+        y = front[:, :2] if number == 9 else spherical(front)
+    # The groups have 60, 150 and 80 variables, and 8 are left over. Rosenbrock's optimum is 1, and the others' 0.
+    best = np.repeat(
+        {3: [0, 1, 0, 0], 6: [1, 0, 1, 0], 7: [0, 1, 0, 0]}.get(number, [0] * 4), [60, 150, 80, 8]
+    )
+    places = np.arange(3, 301) / 300
+    x = np.hstack([y, (10 * y[:, :1] + best) / (1 + (places if number <= 4 else np.cos(np.pi * places / 2)))])
+    np.testing.assert_allclose(evaluate(problem, x)[0], front, atol=1e-9)
+    is_beyond = (x > problem.upper + 1e-9).any(axis=1)
+    assert is_beyond.any() == (number == 6)
+    assert (y[is_beyond, 0] > 0.9).all()
 
 
 @pytest.mark.parametrize("name", ["zdt1", "zdt2", "zdt3", "zdt6"])

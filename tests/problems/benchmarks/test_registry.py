@@ -30,7 +30,15 @@ def test_name_and_options_identify_a_problem(name):
 
 @pytest.mark.parametrize(
     ("name", "n_obj", "n_var"),
-    [("dtlz1", 5, 9), ("dtlz2", 5, 14), ("dtlz7", 5, 24), ("wfg1", 5, 28), ("maop1", 15, 20), ("uf8", 3, 30)],
+    [
+        ("dtlz1", 5, 9),
+        ("dtlz2", 5, 14),
+        ("dtlz7", 5, 24),
+        ("wfg1", 5, 28),
+        ("maop1", 15, 20),
+        ("uf8", 3, 30),
+        ("lsmop1", 5, 500),
+    ],
 )
 def test_variables_follow_the_objectives(name, n_obj, n_var):
     assert get_problem(name, n_obj=n_obj).n_var == n_var
@@ -58,6 +66,12 @@ def test_variables_follow_the_objectives(name, n_obj, n_var):
         ("wfg1", {"n_var": 4}, ValueError, "must exceed k = 4"),
         ("wfg2", {"n_var": 7}, ValueError, "must be even"),
         ("dtlz5im", {"n_essential": 4}, ValueError, "between 2 and 3"),
+        ("lsmop1", {"n_var": 26}, ValueError, "without variables. Give at least 27"),
+        ("lsmop1", {"nk": 0}, ValueError, "nk must be at least 1"),
+        ("imop1", {"n_var": 5}, ValueError, "n_var must be at least 6"),
+        ("imop1", {"a2": 1}, ValueError, "Unknown imop1 option"),
+        ("imop5", {"k": 1}, ValueError, "k must be at least 2"),
+        ("imop5", {"a1": 0}, ValueError, "a1 must be"),
         ("sdtlz1", {"base": 0}, ValueError, "base must be"),
         ("sch1", {"bound": 1}, ValueError, "bound must be"),
         ("re91", {"noisy": "no"}, TypeError, "True or False"),
