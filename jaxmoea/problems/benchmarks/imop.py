@@ -91,11 +91,13 @@ def _pairs(values: np.ndarray) -> np.ndarray:
 
 
 def _discs(n: int) -> np.ndarray:
-    u, v = _pairs(np.linspace(-1, 1, max(math.isqrt(int(n / 8 * 1.3)), 3)))
-    inside = u**2 + v**2 <= 1
-    return evenly_chosen(
-        np.vstack([_on_disc(np.full(inside.sum(), disc), u[inside], v[inside]) for disc in range(8)]), n
+    """On each, its centre and rings of 8, 16, ... points, which makes an odd square number."""
+    rings = (math.isqrt(n // 8) - 1) // 2
+    circles = (
+        ring / rings * np.exp(1j * np.pi * np.arange(8 * ring) / (4 * ring)) for ring in range(1, rings + 1)
     )
+    points = np.concatenate([[0], *circles])
+    return np.vstack([_on_disc(np.float64(disc), points.real, points.imag) for disc in range(8)])[:n]
 
 
 def _grid_lines(n: int) -> np.ndarray:

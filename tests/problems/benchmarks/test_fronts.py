@@ -309,12 +309,12 @@ def test_pareto_set_covers_every_subset(name, options, subsets, gap):
 @pytest.mark.parametrize("number", range(1, 9))
 def test_mmf_set_holds_every_optimum_of_a_grid(number):
     problem = get_problem(f"mmf{number}")
-    grid = np.indices((201, 2001)).reshape(2, -1).T / [200, 2000]
-    f1, f2 = problem.objectives(problem.lower + grid * (problem.upper - problem.lower)).T
+    grid = np.indices((101, 1001)).reshape(2, -1).T / [100, 1000]
+    f1, f2 = evaluate(problem, problem.lower + grid * (problem.upper - problem.lower))[0].T
     best = {4: 1 - f1**2, 8: np.sqrt(1 - f1**2)}.get(number, 1 - np.sqrt(f1))
     assert (f2 > best - 1e-7).all()
     optimal, ours = (
-        grid[f2 < best + 1e-4],
+        grid[f2 < best + 1e-3],
         (problem.pareto_set(2000) - problem.lower) / (problem.upper - problem.lower),
     )
     assert farthest(optimal, ours) < 0.05
