@@ -27,8 +27,8 @@ def check_algorithm(algorithm: Algorithm | str, *, skip: Iterable[str] = ()) -> 
 
     | rule | what must hold |
     |---|---|
-    | `proposals` | `ask` never gives NaN, even when every evaluation fails |
     | `shapes` | it runs, reports only finite points of the space, and has at most `pop_size` slots in its default set |
+    | `proposals` | `ask` never gives NaN, even when every evaluation fails |
     | `dtypes` | the state is float64 where JAX is, and keeps its shapes and dtypes |
     | `values` | each reported `x` has its own `f` and `g`, early on and at the end |
     | `seeds` | a seed gives the same bits again, whatever runs beside it |
@@ -52,30 +52,26 @@ def check_algorithm(algorithm: Algorithm | str, *, skip: Iterable[str] = ()) -> 
 
 def check(trial: Trial, rules: Iterable[str]) -> None:
     """`check_algorithm` for some rules, on runs that the caller may go on to use."""
-    broken, title = [], type(trial.algorithm).__name__
+    broken, cause = {}, None
     for name in rules:
         try:
             RULES[name](trial)
         except AssertionError as error:
-            broken.append(f"{title} breaks the rule {name!r}: {str(error).removeprefix('[Chex] ')}")
-        except Exception as error:
-            # The first rule makes the runs that the others need, and the engine refuses what it cannot run.
-            name = "shapes" if name == "proposals" and "NaN" not in str(error) else name
-            broken.append(f"{title} breaks the rule {name!r}: it ends with {type(error).__name__}: {error}")
-            raise AssertionError("\n".join(broken)) from error
+            broken[name] = str(error).removeprefix("[Chex] ")
+        except Exception as error:  # the rules after it would meet the same
+            broken[name], cause = f"it ends with {type(error).__name__}: {error}", error
+            break
     if broken:
-        raise AssertionError("\n".join(broken))
+        lines = [
+            f"{type(trial.algorithm).__name__} breaks the rule {name!r}: {seen}"
+            for name, seen in broken.items()
+        ]
+        raise AssertionError("\n".join([*lines, f"It ran with {trial}."])) from cause
 
 
 def _require(holds: Any, seen: str) -> None:
     if not holds:  # `assert` is lost under python -O
         raise AssertionError(seen)
-
-
-def _proposals(trial: Trial) -> None:
-    for case in (case for case in CASES if case not in (*PARTLY_FAILING, "all_nan")):
-        count = np.asarray(trial.result.failures)[runs_of(case)].sum()
-        _require(not count, f"ask gave {count:,} points with a NaN on the case {case!r}.")
 
 
 def _shapes(trial: Trial) -> None:
@@ -101,6 +97,19 @@ def _shapes(trial: Trial) -> None:
     _require(result.weights is None or np.isfinite(result.weights).all(), "its weights are not finite.")
 
 
+def _proposals(trial: Trial) -> None:
+    runs = trial.result.runs
+    for case in CASES:
+        # The engine looks for NaN only in a user's code. One of ours would reach the problem, and fail there.
+        never_fails, own = case not in (*PARTLY_FAILING, "all_nan"), runs.iloc[runs_of(case)]
+        count = ((own["status"] == "nan_proposed") | (never_fails & (own["failures"] > 0))).sum()
+        _require(
+            not count,
+            f"{count} of {SEEDS} runs on the case {case!r} propose a point with a NaN or an infinity. "
+            "To find where it arises, run under `with jax.debug_nans(True):`.",
+        )
+
+
 def _dtypes(trial: Trial) -> None:
     def step(key: jax.Array) -> Any:
         def evaluated(x: jax.Array) -> tuple[jax.Array, ...]:
@@ -110,7 +119,7 @@ def _dtypes(trial: Trial) -> None:
         return search.tell(state, *evaluated(x)).run.state
 
     with jax.enable_x64(True):
-        search = trial.search(trial.budget)
+        search = trial.search()
         try:
             state = jax.eval_shape(step, jax.ShapeDtypeStruct((2,), np.uint32))
         except TypeError as error:
@@ -239,5 +248,5 @@ def _text(values: np.ndarray) -> str:
 
 RULES: dict[str, Callable[[Trial], None]] = {
     rule.__name__.removeprefix("_"): rule
-    for rule in (_proposals, _shapes, _dtypes, _values, _seeds, _batches, _constraints, _failures, _progress)
+    for rule in (_shapes, _proposals, _dtypes, _values, _seeds, _batches, _constraints, _failures, _progress)
 }

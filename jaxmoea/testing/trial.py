@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmoea.algorithms import Algorithm
 from jaxmoea.engine import Search, run_batch
+from jaxmoea.engine.spec.request import Request
 from jaxmoea.indicators import hypervolume
 from jaxmoea.results import Front, Result
 from jaxmoea.testing import family
@@ -23,33 +24,26 @@ class Trial:
     """`algorithm` on the hardest form of the family that it takes, with `POP_SIZE` members if it can."""
 
     def __init__(self, algorithm: Algorithm) -> None:
-        algorithm, refusals = algorithm.replace(repair=None), []
-        for self.n_obj, self.is_mixed, self.algorithm in itertools.product(
-            (3, 2), (True, False), (algorithm.fill(pop_size=POP_SIZE), algorithm)
-        ):
-            try:
-                self.pop_size = self.search(2**30)._request.algorithm.pop_size
-                break
-            except ValueError as refusal:
-                refusals.append(refusal)
-        else:
-            raise ValueError(
-                f"{type(algorithm).__name__} cannot be checked, as it takes neither two nor three objectives of "
-                f"{len(family.LOWER)} variables. Change the setting that it names: {refusals[0]}"
-            ) from refusals[0]
+        self.n_obj, self.is_mixed, self.algorithm, self.pop_size = _first_taken(
+            algorithm.replace(repair=None)
+        )
         self.problem = family.problem(self.n_obj, self.is_mixed)
         # Neither is a whole number of generations. The short one is for comparing bits.
         self.budget, self.short_budget = 192 * self.pop_size + 4, 30 * self.pop_size + 10
 
-    def search(self, max_evals: int) -> Search:
+    def __str__(self) -> str:
+        variables = "an integer, a category, reals" if self.is_mixed else "reals"
+        return f"pop_size={self.pop_size}, {self.n_obj} objectives, a constraint, {variables} and a fixed variable"
+
+    def search(self) -> Search:
         kinds, box = family.kinds(self.n_obj, self.is_mixed), (family.LOWER, family.UPPER)
-        return Search(self.algorithm, *box, n_obj=self.n_obj, n_con=1, max_evals=max_evals, **kinds)
+        return Search(self.algorithm, *box, n_obj=self.n_obj, n_con=1, max_evals=self.budget, **kinds)
 
     def run(self, *cases: str, algorithm: Algorithm | None = None, **options: Any) -> Result:
         """Runs on cases of the family, all in blocks of one width, and so by one compiled program."""
         options = {"seeds": SEEDS, "max_evals": self.budget, "block_width": WIDTH} | options
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The objectives' ranges")
+            warnings.filterwarnings("ignore", "The objectives' ranges|.* proposed points with NaN")
             instances = family.instances(*cases)
             return run_batch(
                 algorithm or self.algorithm, self.problem, instances=instances, progress=False, **options
@@ -67,6 +61,21 @@ class Trial:
     def volumes(self, result: Result) -> np.ndarray:
         """The hypervolume of each run on the plain case. With three objectives, the whole front has about 2."""
         return np.asarray(hypervolume(result, [1.5, 1.5, -1.5][-self.n_obj :]))
+
+
+def _first_taken(algorithm: Algorithm) -> tuple[int, bool, Algorithm, int]:
+    refusals = []
+    sizes = algorithm.fill(pop_size=POP_SIZE), algorithm  # its weights may set the size
+    for n_obj, is_mixed, sized in itertools.product((3, 2), (True, False), sizes):
+        try:
+            request = Request(sized, family.problem(n_obj, is_mixed), seeds=1, max_evals=2**30)
+            return n_obj, is_mixed, sized, request.algorithm.pop_size
+        except ValueError as refusal:
+            refusals.append(refusal)
+    raise ValueError(
+        f"{type(algorithm).__name__} cannot be checked, as it takes neither two nor three objectives of "
+        f"{len(family.LOWER)} variables: {refusals[1]}"
+    ) from refusals[1]
 
 
 def runs_of(case: str) -> range:

@@ -41,15 +41,16 @@ class Sound(jm.Algorithm):
 
 
 FAULTS = (
-    *(None, "proposes_nan", "random_children", "drifts_alone", "draws_in_python", "frees_the_fixed_variable"),
+    *(None, "draws_in_python", "shifts_first_values", "frees_the_fixed_variable"),
+    *("drifts_alone", "random_children", "proposes_nan", "divides_by_members"),  # in ask
+    *("takes_failures_for_zeros", "mixes_up_values", "shifts_values"),  # in tell
     *(
-        "mixes_up_values",
-        "shifts_values",
-        "shifts_first_values",
-        "takes_failures_for_zeros",
         "ignores_constraints",
+        "ranks_failures",
+        "collapses_below_zero",
+        "keeps_one_corner",
+        "only_seeks_feasibility",
     ),
-    *("collapses_below_zero", "keeps_one_corner", "only_seeks_feasibility", "ranks_failures"),
 )
 _draws = itertools.count()
 
@@ -75,7 +76,8 @@ class Faulty(Sound):
         halved_alone.def_vmap(lambda size, batched, x: (x, batched[0]))
         x = jnp.where(self.has("drifts_alone"), halved_alone(x), x)
         x = jnp.where(self.has("random_children"), context.space.sample(context.key, len(x)), x)
-        return x.at[0].multiply(jnp.where(self.has("proposes_nan"), jnp.nan, 1)), state
+        is_nan = self.has("proposes_nan") | (self.has("divides_by_members") & ~state.population.present.any())
+        return x.at[0].multiply(jnp.where(is_nan, jnp.nan, 1)), state
 
     def tell(self, state, children, context):
         x, f, g, _ = children

@@ -20,7 +20,8 @@ pytestmark = test_broken.pytestmark
 
 # An algorithm, the one rule that it breaks, and what the message shows.
 BROKEN = [
-    (faulty("proposes_nan"), "proposals", "NaN"),
+    (faulty("proposes_nan"), "proposals", "5 of 5 runs on the case 'plain' .* NaN"),
+    (faulty("divides_by_members"), "proposals", "'all_nan' .* NaN"),
     (faulty("frees_the_fixed_variable"), "shapes", r"outside the space, with x\[4\] = 1.1"),
     (broken.StartsInFloat32(), "dtypes", r"init gave .*float32\[13, 1\]"),
     (faulty("shifts_values"), "values", "but the problem gives"),
@@ -109,7 +110,9 @@ class AsksForOnePoint(broken.Sound):
     [(ChangesItsState(), "same structure, shapes"), (AsksForOnePoint(), r"got \(10,\)")],
 )
 def test_an_algorithm_that_cannot_run_breaks_one_rule(algorithm, seen):
-    with pytest.raises(AssertionError, match=f"^[^\n]* breaks the rule 'shapes': [^\n]*{seen}[^\n]*$"):
+    with pytest.raises(
+        AssertionError, match=f"^[^\n]* breaks the rule 'shapes': [^\n]*{seen}.*\nIt ran with pop_size=13"
+    ):
         check_algorithm(algorithm)
 
 

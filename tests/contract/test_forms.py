@@ -38,7 +38,7 @@ def test_the_fused_program_gives_the_same_bits(trial, fuse):
 
 
 def test_a_search_under_jit_vmap_and_scan_is_as_good(trial):
-    problem, search = trial.problem, trial.search(trial.budget)
+    problem, search = trial.problem, trial.search()
 
     def step(state, _):
         x, state = search.ask(state)
