@@ -46,8 +46,7 @@ def check_algorithm(algorithm: Algorithm | str, *, skip: Iterable[str] = ()) -> 
     skipped = [skip] if isinstance(skip, str) else list(skip)
     for name in skipped:
         one_of("rule", name, RULES)
-    trial = Trial(as_algorithm(algorithm))
-    check(trial, [name for name in RULES if name not in skipped])
+    check(Trial(as_algorithm(algorithm)), [name for name in RULES if name not in skipped])
 
 
 def check(trial: Trial, rules: Iterable[str]) -> None:
@@ -148,17 +147,17 @@ def _values(trial: Trial) -> None:
 
 
 def _seeds(trial: Trial) -> None:
-    alone = trial.run("plain", max_evals=trial.short_budget)
-    mixed = trial.run(
-        "all_nan", "infeasible", "plain", "negative", "few_points", seeds=[7, 2], max_evals=trial.short_budget
+    first, again = (
+        trial.result,
+        trial.run("all_nan", "infeasible", "plain", "negative", "few_points", seeds=[7, 2]),
     )
     parts = ("x", "f", "g", "valid", "evals", "failures")
     chex.assert_trees_all_equal(
-        {part: np.asarray(getattr(alone, part))[2] for part in parts},
-        {part: np.asarray(getattr(mixed, part))[5] for part in parts},
+        {part: np.asarray(getattr(first, part))[runs_of("plain")[2]] for part in parts},
+        {part: np.asarray(getattr(again, part))[5] for part in parts},
         custom_message="Two runs of one seed differ. Draw from context.key, and keep all that changes in the state",
     )
-    _require(not np.array_equal(alone.x[0], alone.x[1]), "two seeds give the same points.")
+    _require(not np.array_equal(first.x[0], first.x[1]), "two seeds give the same points.")
 
 
 def _batches(trial: Trial) -> None:

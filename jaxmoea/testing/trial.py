@@ -28,7 +28,7 @@ class Trial:
             algorithm.replace(repair=None)
         )
         self.problem = family.problem(self.n_obj, self.is_mixed)
-        # Neither is a whole number of generations. The short one is for comparing bits.
+        # Neither is a whole number of generations.
         self.budget, self.short_budget = 192 * self.pop_size + 4, 30 * self.pop_size + 10
 
     def __str__(self) -> str:
@@ -65,7 +65,10 @@ class Trial:
 
 def _first_taken(algorithm: Algorithm) -> tuple[int, bool, Algorithm, int]:
     refusals = []
-    sizes = algorithm.fill(pop_size=POP_SIZE), algorithm  # its weights may set the size
+    # A default of ours, such as Auto's, is no choice of the user's. Weights may still set the size.
+    ours = next(kind for kind in type(algorithm).__mro__ if kind.__module__.startswith("jaxmoea."))
+    is_free = algorithm.pop_size in (None, getattr(ours, "pop_size", None))
+    sizes = algorithm.replace(pop_size=POP_SIZE) if is_free else algorithm, algorithm
     for n_obj, is_mixed, sized in itertools.product((3, 2), (True, False), sizes):
         try:
             request = Request(sized, family.problem(n_obj, is_mixed), seeds=1, max_evals=2**30)

@@ -12,6 +12,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.testing import check_algorithm
 from jaxmoea.testing.rules import RULES
+from jaxmoea.testing.trial import Trial
 from tests.contract import broken, test_broken
 from tests.contract.broken import faulty
 from tests.contract.trial import COSTLY_RULES
@@ -78,6 +79,15 @@ class RealsAndTwoObjectives(broken.Sound):
 
 def test_what_an_algorithm_refuses_is_left_out():
     check_algorithm(RealsAndTwoObjectives(pop_size=20, repair=lambda x: x[100]), skip="batches")
+
+
+def test_the_population_is_small_unless_the_user_chose_it():
+    class Forty(broken.Sound):
+        pop_size: int = 40
+
+    chosen = {jm.NSGA2(pop_size=30): 30, Forty(): 40, jm.MOEAD(weights=np.linspace([0, 1], [1, 0], 10)): 10}
+    for algorithm, size in (chosen | dict.fromkeys(map(jm.get_algorithm, jm.list_algorithms()), 13)).items():
+        assert Trial(algorithm).pop_size == size, algorithm
 
 
 class InNumPy(broken.Sound):
