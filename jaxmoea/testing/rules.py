@@ -100,7 +100,7 @@ def _proposals(trial: Trial) -> None:
     runs = trial.result.runs
     for case in CASES:
         # The engine looks for NaN only in a user's code. One of ours would reach the problem, and fail there.
-        never_fails, own = case not in (*PARTLY_FAILING, "all_nan"), runs.iloc[runs_of(case)]
+        never_fails, own = case not in (*PARTLY_FAILING, "all_nan"), runs.iloc[list(runs_of(case))]
         count = ((own["status"] == "nan_proposed") | (never_fails & (own["failures"] > 0))).sum()
         _require(
             not count,
