@@ -24,9 +24,14 @@ def stages() -> Figure:
         stage = np.asarray(history.extras["stage"])
         for run, row in enumerate(stage):
             ax.fill_between(np.arange(len(row)), run - 0.4, run + 0.4, color="#DDDDDD", linewidth=0)
-            ax.fill_between(np.arange(len(row)), run - 0.4, run + 0.4, row == 0, color="#0072B2", step="post")
+            ax.fill_between(
+                np.arange(len(row)), run - 0.4, run + 0.4, row == 0, color="#0072B2", step="post", linewidth=0
+            )
         switches = (np.diff(stage) != 0).sum(axis=1)
-        ax.set_title(f"{name.upper()}: {switches.min()} to {switches.max()} switches", fontsize="medium")
+        ax.set_title(
+            f"{name.upper()}: up to {switches.max()} switch{'es' * bool(switches.max() != 1)}",
+            fontsize="medium",
+        )
     figure.suptitle(
         "MaOEA-SCS with 5 objectives: the convergence stage (blue) and the diversity stage (grey)"
     )
