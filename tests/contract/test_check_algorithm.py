@@ -93,7 +93,7 @@ def test_the_population_is_small_unless_the_user_chose_it():
 class InNumPy(broken.Sound):
     def order(self, both):
         def order(f, violation):
-            return np.lexsort((f.sum(axis=-1), violation)).astype(np.int32)
+            return np.lexsort((np.asarray(f).sum(axis=-1), np.asarray(violation))).astype(np.int32)
 
         indices = jax.ShapeDtypeStruct((both.size,), jnp.int32)
         return jax.pure_callback(order, indices, both.f, both.violation, vmap_method="broadcast_all")
