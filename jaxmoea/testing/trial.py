@@ -43,7 +43,9 @@ class Trial:
         """Runs on cases of the family, all in blocks of one width, and so by one compiled program."""
         options = {"seeds": SEEDS, "max_evals": self.budget, "block_width": WIDTH} | options
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The objectives' ranges|.* proposed points with NaN")
+            # These tell of the awkward cases themselves, or of what a rule reports.
+            for text in ("ranges differ by", "Such huge values", "proposed points with NaN"):
+                warnings.filterwarnings("ignore", f".*{text}")
             instances = family.instances(*cases)
             return run_batch(
                 algorithm or self.algorithm, self.problem, instances=instances, progress=False, **options
