@@ -68,7 +68,7 @@ def comparable_columns(f: Array) -> list[Array]:
 
 def _comparable(f: Array) -> Array:
     """With no infinity and no negative zero, whose differences would have the wrong bits."""
-    largest = jnp.finfo(f.dtype).max
+    largest = float(jnp.finfo(f.dtype).max)
     return jnp.where(f == 0, 0, clipped(f, -largest, largest))
 
 

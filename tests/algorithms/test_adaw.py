@@ -9,8 +9,8 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.kernels import Solutions, random
-from jaxmoea.kernels.decomposition.adaptation import add_promising
 from jaxmoea.kernels.random import random_order
+from jaxmoea.kernels.survival.adaptation import add_promising
 from jaxmoea.variation import Space
 from tests.algorithms.reference import adaw as reference
 

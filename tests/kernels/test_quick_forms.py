@@ -10,8 +10,9 @@ from hypothesis.extra.numpy import arrays
 
 from jaxmoea import kernels
 from jaxmoea.kernels import dominance, order
+from jaxmoea.kernels.branching import only_if
 from jaxmoea.kernels.xla.arithmetic import rough_power
-from jaxmoea.kernels.xla.serial import only_if, repeated
+from jaxmoea.kernels.xla.serial import repeated
 
 SPECIAL = np.array(
     [-np.inf, -3e38, -2, -1e-30, -0.0, 0, 1e-30, 1, np.nextafter(np.float32(1), 2), 2, 3e38, np.inf]

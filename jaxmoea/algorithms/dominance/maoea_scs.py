@@ -12,6 +12,7 @@ from jaxmoea._settings import choice, number
 from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import Decomposition
 from jaxmoea.kernels import random
+from jaxmoea.kernels.branching import only_if
 from jaxmoea.kernels.decomposition.niching import rank_in_niche
 from jaxmoea.kernels.dominance import nondominated_rank
 from jaxmoea.kernels.geometry.association import nearest_line, projection
@@ -20,7 +21,6 @@ from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.order import count, count_below, rank, true_indices
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
 from jaxmoea.kernels.survival.truncation import thin_by_angle, thin_by_shifted_distance
-from jaxmoea.kernels.xla.serial import only_if
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
 

@@ -15,16 +15,16 @@ from jaxmoea._settings import number, setting, size
 from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import SteadyState
 from jaxmoea.algorithms.moead.moead import MOEAD
-from jaxmoea.kernels.decomposition.adaptation import (
-    adapt_weights,
-    from_reference,
-)
 from jaxmoea.kernels.decomposition.replacement import steady_state_replacement
 from jaxmoea.kernels.decomposition.weights import Neighbourhood, traced_neighbourhood
 from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import highest, lowest, span
 from jaxmoea.kernels.geometry.scalarization import ZERO_WEIGHT, tchebycheff
 from jaxmoea.kernels.solutions import Solutions
+from jaxmoea.kernels.survival.adaptation import (
+    adapt_weights,
+    from_reference,
+)
 from jaxmoea.kernels.survival.archive import admitted, empty_archive, least_crowded, update_niche_archive
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space

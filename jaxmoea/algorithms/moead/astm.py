@@ -16,9 +16,8 @@ from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.scalarizing import check_scalarization, own_function, scored_by
 from jaxmoea.kernels import random
 from jaxmoea.kernels.decomposition.preference import (
-    adaptive_lengths,
-    matched_solutions,
-    renewed_lists,
+    one_level_selection,
+    two_level_selection,
 )
 from jaxmoea.kernels.geometry.magnitude import common_unit
 from jaxmoea.kernels.geometry.normalization import (
@@ -31,8 +30,6 @@ from jaxmoea.kernels.geometry.normalization import (
 )
 from jaxmoea.kernels.geometry.scalarization import Scalarization, tchebycheff
 from jaxmoea.kernels.solutions import Solutions, take
-from jaxmoea.kernels.xla.layout import computed_once
-from jaxmoea.kernels.xla.serial import run_by_run
 from jaxmoea.variation.mating import parent_rows, pool_parents
 from jaxmoea.variation.operators import DE, SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
@@ -124,8 +121,7 @@ class MOEADSTM(_Matching):
 
     def _select(self, everyone: Solutions, f: Array, scaled: Array) -> Array:
         """Each subproblem's solution, `(N,)`. Subproblems judge by `f`, and solutions by `scaled`."""
-        match = run_by_run(lambda *arrays: matched_solutions(*arrays, None, tchebycheff))
-        return match(f, scaled, everyone.violation, self.weights)[0]
+        return one_level_selection(f, scaled, everyone.violation, self.weights)
 
 
 class ASTM(_Matching):
@@ -165,13 +161,10 @@ class ASTM(_Matching):
         ideal = jnp.minimum(state.ideal, lowest(children.f, children.feasible))
         nadir = _nadir(everyone, ideal, state.nadir)
         scaled = normalize(everyone.f, ideal, nadir)
-
-        # The parents' lists still hold unless the normalisation has moved.
         moved = ((ideal != state.ideal) | (nadir != state.nadir)).any() | (state.lists[0, 0] < 0)
-        lists = jnp.pad(state.lists, [(0, children.size), (0, 0)])
-        n_stale = jnp.where(moved, everyone.size, children.size)
-        objectives = everyone._replace(x=everyone.x[:, :0])  # x would be copied run by run
-        partners, *matching = run_by_run(self._select)(objectives, scaled, self.weights, lists, n_stale)
+        partners, *matching = two_level_selection(
+            everyone, scaled, self.weights, state.lists, moved, self._score, self.adaptive
+        )
         population = everyone.take(partners)
         effort = self._reviewed(
             state.effort,
@@ -184,22 +177,6 @@ class ASTM(_Matching):
     def report(self, state: ASTMState, context: Context) -> Report:
         extras = {"weights": self.weights, "list_length": state.lengths, "first_level": state.first_level}
         return Report({"default": state.population}, extras)
-
-    def _select(
-        self, everyone: Solutions, scaled: Array, weights: Array, lists: Array, n_stale: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """Each subproblem's solution, its list and that list's length, and whether they met at the first level."""
-        lists = renewed_lists(lists, scaled, weights, n_stale, everyone.size - self.pop_size)
-        lengths = jnp.full(everyone.size, self.list_length, jnp.int32)
-        if self.adaptive:
-            lengths = adaptive_lengths(everyone, scaled, weights, lists, self._score)
-        # An infeasible solution waits for the second level, where it cannot displace a feasible one.
-        lengths = computed_once(jnp.where(everyone.feasible, lengths, 0))
-        last = jnp.where(lengths > 0, lists[jnp.arange(everyone.size), lengths - 1], -1)
-        partners, first_level = matched_solutions(
-            scaled, scaled, everyone.violation, weights, last, self._score
-        )
-        return partners, *take((lists, lengths), partners), first_level
 
     def _score(self, f: Array, weights: Array) -> Array:
         return (tchebycheff if self.scalarization is None else scored_by(self.scalarization))(f, weights)

@@ -15,18 +15,19 @@ from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import SteadyState
 from jaxmoea.algorithms.framework.scalarizing import check_scalarization, own_function, scored_by
 from jaxmoea.kernels import random
-from jaxmoea.kernels.decomposition.matching import listed_matching
-from jaxmoea.kernels.decomposition.preference import line_keys, nearest_lines
-from jaxmoea.kernels.decomposition.replacement import claim_in_order, settle
+from jaxmoea.kernels.decomposition.preference import (
+    claim_nearest_first,
+    matched_solutions,
+    nearest_lines,
+)
+from jaxmoea.kernels.decomposition.replacement import settle
 from jaxmoea.kernels.dominance import dominated_by, nondominated
-from jaxmoea.kernels.geometry.association import nearest_line, projection
+from jaxmoea.kernels.geometry.association import nearest_line
 from jaxmoea.kernels.geometry.hypervolume import sampled_hypervolume
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize
 from jaxmoea.kernels.geometry.scalarization import Scalarization, augmented_asf, pbi
-from jaxmoea.kernels.order import argmax, argmin, count, nearest
+from jaxmoea.kernels.order import argmax, argmin, count
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first, take
-from jaxmoea.kernels.xla.lanes import padded
-from jaxmoea.kernels.xla.layout import computed_once, stored_on_cpu
 from jaxmoea.variation.mating import parent_rows, random_entry
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 from jaxmoea.variation.space import Space
@@ -176,10 +177,13 @@ class MOEAAD(SteadyState):
 
     def _convergence_score(self, f: Array, weights: Array) -> Array:
         """Eq. (7)."""
+        return self._from_nadir_score(f - 1, weights)
+
+    def _from_nadir_score(self, f: Array, weights: Array) -> Array:
         weights = jnp.where(weights > 0, weights, self.zero_weight)
         if self.convergence_scalarization is not None:
-            return scored_by(self.convergence_scalarization)(f - 1, weights)
-        return augmented_asf(f - 1, weights, self.alpha)
+            return scored_by(self.convergence_scalarization)(f, weights)
+        return augmented_asf(f, weights, self.alpha)
 
     def _update_populations(self, state: MOEAADState, children: Solutions, child_flags: Array) -> MOEAADState:
         """Algorithm 2."""
@@ -193,17 +197,12 @@ class MOEAAD(SteadyState):
         d_winner, d_replaced = settle(slot, offered, children.present & (offered <= take(held, slot)), n)
 
         # Lines 6-15: it walks all subproblems of Sc, nearest first as seen from the nadir.
-        walks = computed_once(line_keys(f - 1, self.weights))
-        offered = self._convergence_score(f[:, None], padded(self.weights, axis=0)[None])
-        offered = feasibility_first(offered, children.violation[:, None])
         held = feasibility_first(
             self._convergence_score(converged, self.weights), state.convergence.violation
         )
-        # An absent child does not take an absent slot.
-        held = padded(jnp.minimum(held, jnp.finfo(held.dtype).max), -jnp.inf)
-        claims = claim_in_order(offered, offered <= held, walks, self.max_replacements)
-        c_winner, c_replaced = (each[:n] for each in claims)
-        closeness = count(take(walks, c_winner) <= stored_on_cpu(walks[c_winner, jnp.arange(n)])[:, None])
+        c_winner, c_replaced, closest, closeness = claim_nearest_first(
+            f - 1, children.violation, held, self.weights, self._from_nadir_score, self.max_replacements
+        )
 
         flags = jnp.concatenate(
             [take(child_flags, d_winner), take(child_flags, c_winner), jnp.zeros(2 * m, bool)]
@@ -212,7 +211,7 @@ class MOEAAD(SteadyState):
         return state._replace(
             diversity=choose(d_replaced, children.take(d_winner), state.diversity),
             convergence=choose(c_replaced, children.take(c_winner), state.convergence),
-            closest=jnp.where(c_replaced, take(nearest(walks), c_winner), state.closest),
+            closest=jnp.where(c_replaced, closest, state.closest),
             close=jnp.where(c_replaced, closeness <= m, state.close),
             scale=state.scale._replace(undominated=jnp.where(replaced, flags, state.scale.undominated)),
         )
@@ -223,10 +222,9 @@ class MOEAAD(SteadyState):
         if self.pairing == "random":
             return random.permutation(key, n), jnp.ones(n, bool)
         f = _scaled(state.convergence.f, state)
-        wide = padded(f, 0, axis=0)[None]
-        wish = self._diversity_score(wide, self.weights[:, None])  # eq. (8)
-        distance = projection(wide, self.weights[:, None])[1]  # eq. (9)
-        return listed_matching(wish, distance, n, nearest_lines(f, self.weights, min(m, n))[:, -1])
+        last = nearest_lines(f, self.weights, min(m, n))[:, -1]
+        # Eqs. (8) and (9), which know of no constraints.
+        return matched_solutions(f, f, jnp.zeros(n, f.dtype), self.weights, last, self._diversity_score)
 
     def _principal_is_diverse(self, key: Array, state: MOEAADState, pairs: Array) -> Array:
         """Algorithm 4: whether each pair's principal parent is its solution of Sd."""

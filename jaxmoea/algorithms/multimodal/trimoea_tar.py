@@ -97,8 +97,8 @@ class TriMOEATAR(Algorithm):
         own = tournament(keys[0], shape, archives.convergence.violation, archives.ranks)
         other = n + tournament(keys[1], shape, archives.fronts)
         parents = jnp.where(random.uniform(keys[2], shape) < 0.5, own, other)
-        x = parent_rows(archives.convergence.join(archives.diversity).x, parents)
-        x = self.breed(keys[3], x, context.space, twins=True)[:n]
+        rows = parent_rows(archives.convergence.join(archives.diversity).x, parents)
+        x = self.breed(keys[3], rows, context.space, twins=True)[:n]
         peak, is_joining = self._peak(state, context)
         joined = jnp.where(state.converges, take(archives.convergence.x, peak), archives.diversity.x)
         probes = take(state.probes.x, context.step * n + jnp.arange(n))

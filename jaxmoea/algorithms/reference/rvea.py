@@ -11,13 +11,13 @@ from jax import Array
 from jaxmoea._settings import number
 from jaxmoea.algorithms.framework.base import Context
 from jaxmoea.algorithms.framework.host import Host, HostState
+from jaxmoea.kernels.branching import only_if
 from jaxmoea.kernels.decomposition.niching import rank_in_niche
 from jaxmoea.kernels.geometry.association import angle, associate_by_angle, squared_distance, unit
 from jaxmoea.kernels.geometry.hyperplane import front_maximum
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.order import best, minimum
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
-from jaxmoea.kernels.xla.serial import only_if
 from jaxmoea.variation.mating import shuffled_parents
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 

@@ -87,7 +87,7 @@ def steady_state_replacement(
     """Each child visits the slots of its row of `pool` in random order, and claims the first `limit` that it beats."""
     held = feasibility_first(cost(population.f, weights), population.violation)
     if on_ties:  # but not by an absent child
-        held = smaller(held, jnp.finfo(held.dtype).max)
+        held = smaller(held, float(jnp.finfo(held.dtype).max))
     held = jnp.where(stored_on_cpu(padded(pool, False)), stored_on_cpu(padded(held, -jnp.inf)), -jnp.inf)
 
     def offers(weights: Array) -> Array:
@@ -117,7 +117,7 @@ def claim_in_order(cost: Array, beats: Array, order: Array, limit: int) -> tuple
     def in_turn(cost: Array, keys: Array) -> tuple[Array, Array]:
         """Few children come near a high limit, so each walks only as far as it must."""
 
-        def walk(child: Array, slots: tuple[Array, Array]) -> tuple[Array, Array]:
+        def walk(child: Array, slots: tuple[Array, ...]) -> tuple[Array, ...]:
             row = entry(keys, child)
 
             def claim(loop: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -129,7 +129,7 @@ def claim_in_order(cost: Array, beats: Array, order: Array, limit: int) -> tuple
                 lowest = with_entry(lowest, slot, jnp.minimum(bid, entry(lowest, slot)))
                 return made + 1, first_from(row, key + 1), winner, lowest
 
-            start = jnp.int32(0), row_min(row), *slots
+            start: tuple[Array, ...] = jnp.int32(0), row_min(row), *slots
             return lax.while_loop(lambda loop: (loop[0] < limit) & (loop[1] < last_key(row)), claim, start)[
                 2:
             ]

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea.kernels.decomposition import adaptation, replacement
+from jaxmoea.kernels.decomposition import replacement
 from jaxmoea.kernels.geometry.scalarization import Scalarization, positive
 from jaxmoea.kernels.public.arguments import (
     floats,
@@ -15,6 +15,7 @@ from jaxmoea.kernels.public.arguments import (
     under_any_rules,
 )
 from jaxmoea.kernels.solutions import Solutions
+from jaxmoea.kernels.survival import adaptation
 from jaxmoea.kernels.survival import archive as archives
 
 
@@ -69,7 +70,7 @@ def steady_state_replacement(
 @under_any_rules
 def empty_archive(like: Solutions, capacity: int) -> Solutions:
     """`capacity` absent slots for solutions like these."""
-    return archives.empty_archive(*_alike(like=like), how_many("capacity", capacity, minimum=1))
+    return archives.empty_archive(_alike(like=like)[0], how_many("capacity", capacity, minimum=1))
 
 
 @under_any_rules

@@ -10,6 +10,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmoea.kernels.branching import only_if
 from jaxmoea.kernels.geometry.association import total
 from jaxmoea.kernels.order import (
     count,
@@ -28,7 +29,7 @@ from jaxmoea.kernels.xla.devices import by_device
 from jaxmoea.kernels.xla.lanes import padded
 from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.kernels.xla.reductions import row_max, row_sum
-from jaxmoea.kernels.xla.serial import as_one_kernel, only_if, repeated, row_by_row
+from jaxmoea.kernels.xla.serial import as_one_kernel, repeated, row_by_row
 
 # The most that one neighbour adds to a sum of log2(r^2 / d^2), which it does at 1e-14 of the radius.
 _CLOSEST = 92
@@ -59,7 +60,7 @@ def thin_by_niche(points: Array, alive: Array, size: int) -> Array:
 def _thin_with_matrix(columns: Array, alive: Array, size: int) -> Array:
     n, keys = len(alive), _all_keys(columns, len(alive))
     reach = _reach(_nearest(keys, len(columns)), alive)
-    terms = jnp.where(jnp.eye(*keys.shape, dtype=bool), 0, _closeness(unindexed(keys, n), reach, n))
+    terms = jnp.where(jnp.eye(n, keys.shape[1], dtype=bool), 0, _closeness(unindexed(keys, n), reach, n))
 
     def terms_of(member: Array) -> Array:
         return _closeness(unindexed(entry(keys, member), n), reach, n)

@@ -59,7 +59,7 @@ rough_power.defjvps(
 
 def _polynomial(coefficients: tuple[float, ...], t: Array) -> Array:
     """In pairs of terms, which a processor computes side by side."""
-    square, value = t * t, coefficients[-1]
+    square, value = t * t, jnp.asarray(coefficients[-1], t.dtype)
     for even, odd in zip(coefficients[-3::-2], coefficients[-2::-2], strict=True):
         value = (even + odd * t) + square * value
-    return jnp.asarray(value)
+    return value

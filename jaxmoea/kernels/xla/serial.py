@@ -14,7 +14,6 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
 from jaxmoea.kernels.xla.devices import ONE_KERNEL, by_device, compiling_for
-from jaxmoea.kernels.xla.shards import varying_as
 
 
 def run_by_run(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -75,20 +74,9 @@ def repeated(body: Callable[[Array, Any], Any], times: Array, most: int, state: 
     )
 
 
-def only_if(needed: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
-    """`compute()` if it is `needed`. Under `vmap`, a CPU skips it whenever no run of its block needs it."""
-
-    def chosen(needed: Array) -> Any:
-        return jax.tree.map(partial(jnp.where, needed), compute(), otherwise)
-
-    def skipping(needed: Array) -> Any:
-        return lax.cond(_in_any_run.bind(needed), chosen, lambda _: varying_as(otherwise, needed), needed)
-
-    return by_device(skipping, chosen, needed)
-
-
-_in_any_run = Primitive("in_any_run")
-_in_any_run.def_impl(jnp.asarray)
-_in_any_run.def_abstract_eval(lambda flag: flag)
-batching.primitive_batchers[_in_any_run] = lambda flags, _: (_in_any_run.bind(flags[0].any()), None)
-mlir.register_lowering(_in_any_run, lambda _, flag: [flag])
+# A flag, which under `vmap` becomes one for all runs, so that a `cond` on it stays a branch.
+in_any_run = Primitive("in_any_run")
+in_any_run.def_impl(jnp.asarray)
+in_any_run.def_abstract_eval(lambda flag: flag)
+batching.primitive_batchers[in_any_run] = lambda flags, _: (in_any_run.bind(flags[0].any()), None)
+mlir.register_lowering(in_any_run, lambda _, flag: [flag])
