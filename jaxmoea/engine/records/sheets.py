@@ -18,6 +18,7 @@ from jaxmoea.results.log import NOT_FINITE, SOURCES
 from jaxmoea.schema.choices import ChoiceCoding
 from jaxmoea.tables import cells, designs, screening
 from jaxmoea.tables.finder import RawTable
+from jaxmoea.tables.grids import Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,14 +119,16 @@ def _read(found: Records, header: RawTable, columns: list[list[Any]], domain: Do
         )
         for entry, index in variables.items()
     }
-    states, outputs, failures, overruled = spare(screening.STATE), [], [], 0
+    # In our own log a flag such as `converged` is one of the model's outputs, and the run took that row as it is.
+    states = _states(names, columns, spare(screening.STATE if ours else ".*"))
+    outputs, failures, overruled = [], [], 0
     for row in rows:
-        said = {screening.state(str(columns[at][row])): at for at in states}
+        said = states.get(row, {})
         failure = next(
-            (f"its {names[said[word]]} is {word}" for word in screening.FAILED if word in said), ""
+            (f"its {name} is {word}" for name, word in said.items() if word not in screening.UNFINISHED), ""
         )
         values = {name: columns[at][row] for name, at in further.items() if columns[at][row] is not None}
-        if not (failure or said.keys() & screening.UNFINISHED):
+        if not said:
             values |= {name: _one_or_all([value(row, at) for at in some]) for name, some in needed.items()}
         reason = next(filter(_is_reason, (columns[at][row] for at in reasons)), "")
         if marks and reason not in ("", NOT_FINITE):
@@ -144,6 +147,20 @@ def _read(found: Records, header: RawTable, columns: list[list[Any]], domain: Do
         remarks.append(f"It has no column {lacking[0]!r}.")
     numbers = [found.numbers[row] for row in rows]
     return found._replace(numbers=numbers, designs=table, outputs=outputs, failures=failures, remarks=remarks)
+
+
+def _states(names: list[str], columns: list[list[Any]], among: list[int]) -> dict[int, dict[str, str]]:
+    """For each row that these columns call failed or unfinished, as `jaxmoea pick` reads them, their words by name."""
+    texts = [["" if cell is None else str(cell) for cell in columns[at]] for at in among]
+    rows = [Row(row, list(fields)) for row, fields in enumerate(zip(*texts, strict=True))]
+    found: dict[int, dict[str, str]] = {}
+    for at, marked in screening.state_columns(RawTable([names[at] for at in among], rows, {}, "")).items():
+        for row in marked:
+            text = texts[at][row]
+            word = text if cells.is_number(text) else screening.state(text)
+            if word != "infeasible":  # which the row's own values show
+                found.setdefault(row, {})[names[among[at]]] = word
+    return found
 
 
 def _is_reason(cell: Any) -> bool:

@@ -17,7 +17,7 @@ from jaxmoea.engine.spec.arguments import as_array, is_external
 from jaxmoea.engine.spec.given import INITIAL, Given
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.problems.domain import constraint_names
-from jaxmoea.problems.problem import Problem, PythonProblem
+from jaxmoea.problems.problem import Problem, PythonProblem, TracedModel
 from jaxmoea.problems.python import PythonFunction
 from jaxmoea.results import log as logs
 
@@ -133,6 +133,11 @@ def checked_by_jax(given: Given, problem: Problem) -> Given:
             arguments = jax.tree.map(as_array, (log["x"][at], problem.params))
             f, g = map(np.asarray, called(lambda x, params: problem.evaluate(x, params=params), *arguments))
             now = [dict(zip(names, row, strict=True)) for row in np.hstack([f, g]).tolist()]
+            if isinstance(problem, TracedModel):  # whose rows hold the constrained outputs, and not g
+                further = dict(zip(problem.output_names, called(problem.outputs, *arguments), strict=True))
+                now = [
+                    row | {name: a[i].tolist() for name, a in further.items()} for i, row in enumerate(now)
+                ]
             places = np.flatnonzero(logs.worked(log)[at])[:_JAX_ROWS_TO_CHECK].tolist()
             found = (checking.difference(rows, at[place], now[place], domain, 1e-3) for place in places)
             _stand(rows, next(filter(None, found), None))

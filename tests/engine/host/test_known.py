@@ -107,14 +107,37 @@ def test_a_table_with_no_rows_is_an_ordinary_start():
 
 def test_a_jax_model_takes_known_rows_too():
     def model(a, b):
-        return {"cost": a, "loss": 1 - a + 50 * abs(b - 0.123)}
+        return {"cost": a, "loss": 1 - a + 50 * abs(b - 0.123), "heat": a + b}
 
     variables, objectives = {"a": jm.Real(0, 1), "b": jm.Real(0, 1)}, {"cost": "min", "loss": "min"}
-    problem = jm.Problem.from_model(model, variables, objectives, jit=True)
-    best = pd.DataFrame({"b": [0.123], "a": [0.5], "loss": [0.5], "cost": [0.5]})
+    problem = jm.Problem.from_model(model, variables, objectives, {"heat": "<= 1"}, jit=True)
+    best = pd.DataFrame({"b": [0.123], "a": [0.5], "loss": [0.5], "cost": [0.5], "heat": [0.623]})
     assert [0.5, 0.5] in jm.minimize(problem, ALGORITHM, max_evals=16, known=best).front().f.round(5).tolist()
     with pytest.raises(ValueError, match=r"has loss = 0\.25"):
         jm.minimize(problem, ALGORITHM, max_evals=16, known=best.assign(loss=0.25))
+    with pytest.raises(ValueError, match=r"has heat = 0\.9"):
+        jm.minimize(problem, ALGORITHM, max_evals=16, known=best.assign(heat=0.9))
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize(
+    ("column", "flags", "said"),
+    [
+        ("converged", [True, False], "false"),
+        ("crashed", ["no", "yes"], "yes"),
+        ("exit_code", [0, 139], "139"),
+        ("result", ["ok", "timeout"], "timeout"),
+    ],
+)
+def test_a_row_that_its_table_calls_failed_stays_off_the_front(column, flags, said, as_file, tmp_path):
+    problem = jm.Problem.from_model(
+        lambda a: {"cost": a, "loss": 1 - a}, {"a": jm.Real(0, 1)}, {"cost": "min", "loss": "min"}
+    )
+    table = pd.DataFrame({"a": [0.5, 0.25], "cost": [0.5, -9], "loss": [0.5, -9], column: flags})
+    table.to_csv(tmp_path / "past.csv", index=False)
+    result = jm.minimize(problem, ALGORITHM, max_evals=16, known=tmp_path / "past.csv" if as_file else table)
+    assert result.front().f.min() >= 0
+    assert result.log.failure[:2].tolist() == ["", f"its {column} is {said}"]
 
 
 @pytest.mark.parametrize(
