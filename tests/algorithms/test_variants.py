@@ -175,7 +175,8 @@ def test_maoea_scs_reports_each_switch_of_stage_with_its_threshold():
     switch = np.diff(stage)
     assert set(switch.ravel()) == {-1, 0, 1}
     assert not stage[:, 0].any()
-    np.testing.assert_allclose(t1[:, 1:], t1[:, :-1] * np.where(switch > 0, 1.4, 1), rtol=1e-5)
+    grown = t1[:, :-1] * np.where(switch > 0, 1.4, 1)
+    np.testing.assert_allclose(t1[:, 1:], np.where(grown > 1, 0.01, grown), rtol=1e-5)
     known = t2[:, :-1] > 0
     np.testing.assert_allclose(
         t2[:, 1:][known], (t2[:, :-1] * np.where(switch < 0, 0.95, 1))[known], rtol=1e-5
@@ -191,3 +192,17 @@ def test_moead_ad_reports_pairs_of_which_the_first_level_are_near():
     np.testing.assert_array_equal(
         extras["first_level"], (distance < np.diag(distance)[:, None]).sum(axis=1) < M
     )
+
+
+def test_a_checkpoint_notices_a_function_that_it_did_not_have(tmp_path):
+    options = {"problem": jm.get_problem("dtlz1"), "max_evals": N, "checkpoint": tmp_path / "run"}
+    jm.minimize(algorithm=jm.ASTM(pop_size=N), **options)
+    with pytest.raises(ValueError, match="scalarization was"):
+        jm.minimize(algorithm=jm.ASTM(pop_size=N, scalarization=pbi), **options)
+
+
+def test_a_study_refuses_a_grid_of_functions(tmp_path):
+    """Closures of one factory share a name, and so would share a column."""
+    entry = {"name": "moead", "scalarization": [pbi, lambda f, weights: pbi(f, weights)]}
+    with pytest.raises(ValueError, match="Give each an entry with a label"):
+        jm.study.run({"algorithms": [entry], "problems": ["zdt1"], "seeds": 1, "max_evals": 200}, tmp_path)

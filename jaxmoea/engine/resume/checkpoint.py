@@ -137,9 +137,7 @@ class Checkpoint:
         stored = meta.get("identity", {})
         if not is_same_algorithm(stored.get("algorithm", {}), identity["algorithm"]):
             if not request.in_python:
-                raise self._refusal(
-                    "the algorithm, or its repair, crossover or mutation function, has been edited"
-                )
+                raise self._refusal("the algorithm, or a function among its settings, has been edited")
             self.changes += [ALGORITHM] * (ALGORITHM not in self.changes)
         self._edited = edited_options(stored.get("problem", {}), identity.get("problem", {}))
         self.changes += [f"the data of {name}" for name in self._edited]

@@ -69,6 +69,11 @@ def compared(meta: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[list[str]
         del stored["equalities"]  # they follow from the outputs
     changes = [what for key, what in _MAY_CHANGE.items() if _differences(stored[key], now[key])]
     fixed = {key: value for key, value in stored.items() if key not in _MAY_CHANGE}
+    if set(changes) <= {
+        "history",
+        "record",
+    }:  # another way to watch is no reason to give up the search's state
+        changes, fixed = [], fixed | {key: stored[key] for key in changes}
     if problem["noisy"] and not now["problem"]["noisy"]:
         fixed["problem"] = {"noisy": True}
     return list(dict.fromkeys(changes)), _differences(fixed, dict(now))
@@ -101,6 +106,10 @@ def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
     if isinstance(stored, dict) and isinstance(given, dict):
         if stored.get("class") != given.get("class"):
             return _differences(stored.get("class"), given.get("class"), name)
+        if "class" in given:  # a function, however, was not there
+            stored = {
+                key: None for key, value in given.items() if isinstance(value, dict) and "function" in value
+            } | stored
         inner = ((value, given.get(key), f"{name}.{key}".lstrip(".")) for key, value in stored.items())
         return [difference for arguments in inner for difference in _differences(*arguments)]
     if stored == given:

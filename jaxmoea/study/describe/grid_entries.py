@@ -34,6 +34,11 @@ def read_grid(label: str, entry: Mapping[str, Any], code: UserCode) -> Grid | No
             f"The lists of {', '.join(axes)} make {count:,} columns, and a grid has at most "
             f"{_MOST_COMBINATIONS:,}. List fewer values, or use the sweep of run_batch."
         )
+    for path, values in axes.items():
+        if any(map(callable, values)) or len(set(map(value_text, values))) < len(values):
+            raise ValueError(
+                f"The values of {path} would not label their columns. Give each an entry with a label."
+            )
     points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     return Grid(label, axes, {_label(label, point): point for point in points}) if axes else None
 

@@ -190,9 +190,13 @@ def test_a_checkpoint_cannot_record_its_past_anew(tmp_path):
         walk(checkpoint=path, history=[10, 20], record=["trail"])
 
 
-def test_a_python_function_goes_on_from_its_trials_with_another_record(tmp_path):
+def test_a_python_function_takes_another_record_only_where_it_starts_anew_anyway(tmp_path):
     options = {"problem": python_problem(), "checkpoint": tmp_path / "state", "seeds": 1, "block_width": 1}
-    first, later = walk(**options, max_evals=20), walk(**options, record=["trail"])
+    first = walk(**options, max_evals=20)
+    with pytest.raises(ValueError, match=r"record was .* and is now \['trail'\]"):
+        walk(**options, record=["trail"])
+    chex.assert_trees_all_equal(everything(walk(**options, max_evals=20)), everything(first))
+    later = walk(**options, record=["trail"], archive=4)
     assert later.log[:20].equals(first.log)
     assert later.history.extras.keys() == {"trail"}
     np.testing.assert_array_equal(later.history.evals, [20, 25, 30, 35, 40])
