@@ -165,11 +165,8 @@ class ADA(Decomposition):
         )
         tertiary = population.take(spread).only(found)
         sets = {"primary": population.take(best).only(exists), "tertiary": tertiary, "all": population}
-        extras = {
-            "weights": self.weights,
-            "subproblem": jnp.where(population.present, state.subproblem, -1),
-            "size": count(population.present),
-        }
+        subproblem = jnp.where(population.present, state.subproblem, -1)
+        extras = {"weights": self.weights, "subproblem": subproblem, "size": count(population.present)}
         extras |= zip(("deletions", "explorers", "winners"), state.counts, strict=True)
         return Report({"default": tertiary, **sets}, extras, state.overflowed)
 

@@ -106,10 +106,11 @@ def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
     if isinstance(stored, dict) and isinstance(given, dict):
         if stored.get("class") != given.get("class"):
             return _differences(stored.get("class"), given.get("class"), name)
-        if "class" in given:  # a function, however, was not there
-            stored = {
-                key: None for key, value in given.items() if isinstance(value, dict) and "function" in value
-            } | stored
+        if "class" in given:  # but a function that it does not name was not there
+            functions = (
+                key for key, value in given.items() if isinstance(value, dict) and "function" in value
+            )
+            stored = dict.fromkeys(functions) | stored
         inner = ((value, given.get(key), f"{name}.{key}".lstrip(".")) for key, value in stored.items())
         return [difference for arguments in inner for difference in _differences(*arguments)]
     if stored == given:
