@@ -51,7 +51,7 @@ _STANDARD = [
     ("maoea_scs", "pymoo nsga3", 65, 40),
     ("adaw", "pymoo nsga3", 45, 22),
     ("moead_astm", "pymoo nsga3", 35, 25),
-    *((ours, f"evomo {ours}", None, None) for ours in IN_EVOMO),
+    ("moead", "evomo moead", None, None),
 ]
 _ADA_HOSTS = ("moead_agr", "moead_du", "emoead", "nsga3", "theta_dea", "rvea")
 _IN_PYMOO = ("spea2", "sms_emoa", "gde3", "rnsga2", "ctaea", "age_moea", "agemoea2", "omni_optimizer")
@@ -63,6 +63,7 @@ _RIVALS = (
 RACES = [
     *(Race("dtlz2-3", ours, peer, target) for ours, peer, target, _ in _STANDARD),
     *(Race("dtlz2-5", ours, peer, target) for ours, peer, _, target in _STANDARD),
+    *(Race("dtlz2-3", ours, f"evomo {ours}") for ours in IN_EVOMO[1:]),  # with 5 objectives they take minutes
     *(Race("sympart1", f"{host}_ada", "pymoo nsga3", 30) for host in _ADA_HOSTS),
     Race("dtlz2-1000", "moead", "pygmo moead", 8),
     *(Race("rivals", ours, f"pymoo {ours}", 5 if ours == "sms_emoa" else 20) for ours in _IN_PYMOO),

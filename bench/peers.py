@@ -40,7 +40,11 @@ def run(peer: str, case: Case, seed: int) -> Outcome:
 
 def warm_up(peer: str, case: Case, seed: int) -> None:
     """Import the peer, and compile it if it can be."""
-    run(peer, case if peer.startswith("evomo") else case._replace(generations=2), seed)
+    library, algorithm = peer.split()
+    if library == "evomo":
+        evomo.fastest(algorithm, case, RUNS // record.CORES)
+    else:
+        run(peer, case._replace(generations=2), seed)
 
 
 def _pygmo(algorithm: str, case: Case, seed: int) -> Outcome:

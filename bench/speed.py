@@ -16,6 +16,9 @@ import numpy as np
 from bench import peers, record
 from bench.cases import CASES, RACES, RUNS, Race
 
+# With more entrants, the programs of one may have left the memory by its next turn.
+_MOST_IN_MEMORY = 18
+
 
 @click.command(help=__doc__)
 @click.option("--case", "cases", multiple=True, type=click.Choice(list(CASES)), help="Only this case.")
@@ -59,8 +62,8 @@ def _measure(races: list[Race], rounds: int, pool: Executor) -> list[record.Row]
     for number in range(rounds):
         for name in entrants:
             if name in rivals:
-                # A peer's runs are independent, so one for each core gives the rate of the slow ones.
-                runs = RUNS if name.startswith("pygmo") else record.CORES
+                # A peer's runs are independent, so a few for each core give its rate.
+                runs = record.CORES * (4 if name.startswith("pygmo") else 1)
                 started = time.perf_counter()
                 outcomes = list(
                     pool.map(partial(peers.run, name, case), range(number * runs, (number + 1) * runs))
@@ -69,7 +72,8 @@ def _measure(races: list[Race], rounds: int, pool: Executor) -> list[record.Row]
                 quality[name] += [ours.igd_plus(outcome.f, case) for outcome in outcomes]
                 forms[name] = outcomes[0].form
             else:
-                ours.warm_up(name, case, RUNS)  # with many entrants, its programs may have left the memory
+                if len(entrants) > _MOST_IN_MEMORY:
+                    ours.warm_up(name, case, RUNS)
                 result, seconds = ours.timed(name, case, RUNS)
                 cost = ours.microseconds(result, seconds)
                 quality[name] = quality[name] or list(ours.igd_plus(result, case))
