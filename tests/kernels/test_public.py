@@ -52,6 +52,29 @@ CALLS = {
         COST,
     ),
     "Solutions": (Solutions.of, F, F, F),
+    "steady_state_replacement": (
+        lambda f, violation, weights: k.steady_state_replacement(
+            KEY, solutions(f, violation), solutions(F[::-1], 0 * COST), weights, k.tchebycheff
+        ),
+        F,
+        0 * COST,
+        F[:, ::-1],
+    ),
+    "empty_archive": (lambda *parts: k.empty_archive(solutions(*parts), 2), F, 0 * COST),
+    "update_niche_archive": (
+        lambda *parts: k.update_niche_archive(k.empty_archive(solutions(*parts), 2), solutions(*parts)),
+        F,
+        0 * COST,
+    ),
+    "adapt_weights": (
+        lambda f, violation, weights, ideal: k.adapt_weights(
+            solutions(f + 1, violation), weights, solutions(f, violation), ideal, n_neighbours=2
+        ),
+        F,
+        0 * COST,
+        F[:, ::-1],
+        0 * F[0],
+    ),
 }
 
 

@@ -4,7 +4,7 @@ Objectives `f` are measured from the reference point, so they are positive, and 
 """
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxmoea.kernels.geometry.association import squared_distance
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate, unit_box
@@ -62,7 +62,7 @@ def add_promising(
     """
     n = len(f) - len(candidates)
     index = jnp.arange(len(f), dtype=jnp.int32)
-    f = jnp.where(feasible[:, None], f, jnp.inf)
+    f, weights = lax.stop_gradient((jnp.where(feasible[:, None], f, jnp.inf), weights))
     keys = computed_once(indexed_keys(squared_distance(weights[n:, None], weights[None])))
     queue = true_indices(candidates, len(candidates))[0]
 

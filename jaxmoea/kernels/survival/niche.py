@@ -116,7 +116,7 @@ def _closeness(squares: Array, reach: Array, n: int) -> Array:
 
 def _columns(points: Array, alive: Array) -> Array:
     """`(m, n)` and `padded`, with those that are not `alive` far from all that are."""
-    return computed_once(padded(jnp.where(alive, points.T, _FAR), _FAR))
+    return computed_once(padded(jnp.where(alive, lax.stop_gradient(points).T, _FAR), _FAR))
 
 
 def _keys(member: Array, columns: Array) -> Array:

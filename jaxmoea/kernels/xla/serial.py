@@ -14,6 +14,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
 from jaxmoea.kernels.xla.devices import ONE_KERNEL, by_device, compiling_for
+from jaxmoea.kernels.xla.shards import varying_as
 
 
 def run_by_run(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -70,7 +71,10 @@ def repeated(body: Callable[[Array, Any], Any], times: Array, most: int, state: 
         )  # a short turn is no CUDA graph
 
     return by_device(
-        lambda times, state: lax.fori_loop(np.int32(0), times, body, state), padded_out, times, state
+        lambda times, state: lax.fori_loop(np.int32(0), times, body, state),
+        padded_out,
+        times,
+        varying_as(state, times),
     )
 
 
