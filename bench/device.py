@@ -78,7 +78,7 @@ def _ours(name: str, runs: int) -> tuple[record.Row, np.ndarray]:
     case = CASES[_CASE]
     row = {"algorithm": name, "runs": runs, "compile_s": ours.warm_up(name, case, runs)}
     result, seconds = ours.timed(name, case, runs)
-    found = np.asarray(ours.igd_plus(result[-RUNS:], case))
+    found = np.array([ours.igd_plus(result.front(run).f, case) for run in range(runs - RUNS, runs)])
     return row | {
         "us_per_eval": ours.microseconds(result, seconds),
         "igd_plus": float(np.median(found)),

@@ -39,7 +39,8 @@ def problem(case: Case) -> jm.Problem:
 
     def dtlz2(x: jax.Array) -> jax.Array:
         angles, radius = x[: m - 1] * jnp.pi / 2, 1 + jnp.sum((x[m - 1 :] - 0.5) ** 2)
-        cosines = jnp.concatenate([jnp.ones(1), jnp.cumprod(jnp.cos(angles))])
+        # In float32, cos(pi / 2) is negative, and nothing would dominate a far point on that bound.
+        cosines = jnp.concatenate([jnp.ones(1), jnp.cumprod(jnp.abs(jnp.cos(angles)))])
         return radius * (cosines * jnp.append(jnp.sin(angles), 1))[::-1]
 
     return jm.Problem(dtlz2, [0] * case.n_var, 1) if case.problem == "dtlz2" else benchmark(case)
