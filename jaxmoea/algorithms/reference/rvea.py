@@ -18,7 +18,6 @@ from jaxmoea.kernels.geometry.hyperplane import front_maximum
 from jaxmoea.kernels.geometry.normalization import highest, lowest, normalize, translate
 from jaxmoea.kernels.order import best, minimum
 from jaxmoea.kernels.solutions import Solutions, feasibility_first, take
-from jaxmoea.kernels.xla.layout import stored_on_cpu
 from jaxmoea.variation.mating import shuffled_parents
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 
@@ -75,10 +74,8 @@ class RVEA(Host):
         """The APD."""
         f = self._translated(frame, f)
         vectors, gaps = take((self._vectors(frame), frame.gaps), subproblems)
-        # Stored, or the fused program may round them otherwise.
-        f, vectors = stored_on_cpu((f, vectors))
-        angles, lengths = stored_on_cpu((angle(f, vectors), jnp.sqrt((f * f).sum(axis=-1))))
-        return (1 + f.shape[-1] * context.progress**self.alpha * angles / gaps) * lengths
+        penalty = f.shape[-1] * context.progress**self.alpha * angle(f, vectors) / gaps
+        return (1 + penalty) * jnp.sqrt((f * f).sum(axis=-1))
 
     def ask(self, state: HostState, context: Context) -> tuple[Array, HostState]:
         """`pop_size` children from shuffled pairs of survivors, however few those are."""

@@ -42,6 +42,8 @@ _CPU_OPTIONS = {
 }
 # XLA's older code generator, which JAX 0.11 lacks, takes half the time, and makes slower code for large arrays.
 _QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+# With 512-bit vectors XLA gives wrong arctangents, so a program that has one is compiled without them.
+_NOT_WIDE = "hlo.atan"
 # This pass turns a loop over very little data into one kernel, and fails if the loop holds a barrier.
 _SMALL_LOOPS = "small-while-loop-hoisting"
 # Each program holds memory maps, of which a process has a limited number.
@@ -81,7 +83,7 @@ class Program:
         self._calls_user = calls_user
         self._function, self.device, self.arguments = function, device, jax.tree.map(_shape, arguments)
         self.options = _CPU_OPTIONS | (_QUICK_OPTIONS if quickly else {}) if device.platform == "cpu" else {}
-        self._target = toolchain(device), self.options
+        self._target = toolchain(device), self.options, _NOT_WIDE
         self._trace: Trace | None = None
         self._executable: Future[Any] | None = None
         self.data: list[Any] = []
@@ -192,6 +194,8 @@ def find(key: str, device: Any, content: bytes | None = None) -> Future[Any] | N
 
 def compile_with(lowered: Any, options: dict[str, Any]) -> Any:
     """The machine code of a lowered function."""
+    if options and _NOT_WIDE in lowered.as_text():
+        options = options | {"xla_cpu_prefer_vector_width": 256}
     try:
         # It must stay out of JAX's own cache: what that loads is stored again without its machine code.
         with persistent_cache_min_compile_time_secs(float("inf")):

@@ -66,8 +66,7 @@ def perpendicular_distance(f: Array, weights: Array) -> Array:
 
 def angle(a: Array, b: Array) -> Array:
     """The angle in radians, from the chord between the unit vectors, which is accurate when it is small."""
-    chord = squared_distance(unit(a), unit(b))
-    return 2 * jnp.arctan(root(chord) / root(jnp.maximum(4 - chord, 0)))  # a CPU takes arcsin one by one
+    return 2 * jnp.arcsin(jnp.minimum(root(squared_distance(unit(a), unit(b))) / 2, 1))
 
 
 @named_in_outlines
