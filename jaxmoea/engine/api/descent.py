@@ -16,6 +16,7 @@ from jax import Array
 
 from jaxmoea.engine.step.repair import repaired
 from jaxmoea.kernels.geometry.normalization import lowest
+from jaxmoea.kernels.gradient import differentiated, downhill
 from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.problems.problem import Problem
 from jaxmoea.results.points import Points
@@ -43,12 +44,6 @@ class _State(NamedTuple):
     ideal: Array
     optimizer: Any
     failures: Array
-
-
-def movable(problem: Problem) -> np.ndarray:
-    """Which variables a gradient can move, `(n_var,)`."""
-    space = problem.domain.space(problem.lower, problem.upper)
-    return ~space.mask(space.integer + space.logarithms) & (problem.lower < problem.upper)
 
 
 def descend(
@@ -96,7 +91,7 @@ def _descend_one(
 ) -> tuple[Solutions, Array, Array, Array]:
     """One run's polished solutions, its failed steps, and the last two results of `_as_it_is_now`."""
     lower, upper, dtype = space.lower, space.upper, stored.x.dtype
-    span = jnp.where(movable(problem), upper - lower, 0)
+    span = space.real_span
     signs = jnp.asarray(np.where(problem.maximize, -1, 1), dtype)
     x = stored.x
     # A gradient is often infinite just on a bound, so the first retreat is slightly inwards.
@@ -110,7 +105,7 @@ def _descend_one(
 
     def step(state: _State, plan: tuple[Array, Array, Array]) -> tuple[_State, None]:
         sharpness, ends_stage, margin = plan
-        (f, g), pull_back = jax.vjp(lambda x: problem.evaluate(x, params=params), state.x)
+        f, g, gradient_of = differentiated(lambda x: problem.evaluate(x, params=params), state.x)
         here = Solutions.of(state.x, f * signs, g).only(original.present)
 
         ideal = jnp.minimum(state.ideal, lowest(here.f, here.feasible))
@@ -122,10 +117,9 @@ def _descend_one(
 
         pull = _augmented(_smooth_maximum_slopes(ratios, sharpness) / directions) / scale
         pull = jnp.where(here.feasible[:, None], signs * pull / pull.max(axis=1, keepdims=True), 0)
-        gradient = jnp.where(span > 0, pull_back((pull, (g > 0).astype(dtype)))[0] * span, 0)
-        sound = here.present & jnp.isfinite(gradient).all(axis=1)
-        blocked = jnp.where(gradient > 0, state.x - lower, upper - state.x) <= 1e-6 * span
-        gradient = _unit_length(jnp.where(sound[:, None] & ~blocked, gradient, 0))
+        gradient, is_finite = downhill(gradient_of(pull, g > 0), state.x, lower, upper, span)
+        sound = here.present & is_finite
+        gradient = _unit_length(jnp.where(sound[:, None], gradient, 0))
         in_unit_box = (state.x - lower) / jnp.where(span > 0, span, 1)
         moves, optimizer_state = jax.vmap(optimizer.update)(gradient, state.optimizer, in_unit_box)
 

@@ -8,16 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea._checks import is_traced, warn, whole_number
-from jaxmoea.engine.api.descent import descend, movable
+from jaxmoea.engine.api.descent import descend
 from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.driver.outputs import further_outputs, output_names
 from jaxmoea.engine.spec.arguments import as_array, search_space
+from jaxmoea.kernels.gradient import EVALS_PER_GRADIENT
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results.points import Points, records_of_set
 from jaxmoea.results.result import Result
-
-# What a value with its gradient counts as: reverse-mode differentiation costs about two more evaluations.
-_EVALS_PER_STEP = 3
 
 
 def refine(
@@ -89,8 +87,8 @@ def refine(
         _extras=extras,
         _records=result._records and records_of_set(result._records, result._shown, result._aliases),
         _aliases=("all", "default"),
-        evals=result.evals + _EVALS_PER_STEP * steps * start.valid.sum(axis=-1, dtype=result.evals.dtype),
-        failures=result.failures + _EVALS_PER_STEP * failures,
+        evals=result.evals + EVALS_PER_GRADIENT * steps * start.valid.sum(axis=-1, dtype=result.evals.dtype),
+        failures=result.failures + EVALS_PER_GRADIENT * failures,
     )
 
 
@@ -107,7 +105,7 @@ def _check(result: Any, problem: Any, optimizer: Any) -> None:
     domain = problem.domain
     if domain.noisy:
         raise ValueError("refine cannot tell an improvement from noise. Pass a problem that is not noisy.")
-    if not movable(problem).any():
+    if domain.space(problem.lower, problem.upper).n_points() is not None:
         raise ValueError("There is nothing to refine: every variable is an integer, categorical or fixed.")
     held = (result.x.shape[-1], result.g.shape[-1], result.maximize)
     if held != (given := (problem.n_var, problem.n_con, problem.maximize)):
