@@ -54,6 +54,11 @@ def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
     return unit_interval(bits(key, shape))
 
 
+def normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
+    """Standard normal floats."""
+    return 2**0.5 * jax.lax.erf_inv(2 * uniform(key, shape) - 1)
+
+
 def below(key: Array, limit: Array | int, shape: tuple[int, ...] = ()) -> Array:
     """Uniform int32 from 0 to `limit - 1`, where `limit` broadcasts against `shape`; 0 if `limit < 1`."""
     drawn = (uniform(key, shape) * limit).astype(jnp.int32)

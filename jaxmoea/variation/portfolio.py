@@ -1,4 +1,4 @@
-"""The eight operators that make a child. All are computed for all children, and each child keeps its own."""
+"""The operators that make a child. All are computed for all children, and each child keeps its own."""
 
 from enum import IntEnum
 
@@ -25,10 +25,13 @@ class Operator(IntEnum):
         6  # one variable moves by a difference between past survivors, such as that between two local optima
     )
     TRANSFER = 7  # an amount goes from one variable to another, which keeps their sum
+    BLEND = 8  # a point on the line through a near mate
 
 
 def has_near_mates(operator: Array) -> Array:
-    return (operator >= Operator.CROSS_NEAR) & (operator <= Operator.FEW_DIFFERENCES)
+    return ((operator >= Operator.CROSS_NEAR) & (operator <= Operator.FEW_DIFFERENCES)) | (
+        operator == Operator.BLEND
+    )
 
 
 def children_of(
@@ -40,7 +43,7 @@ def children_of(
     crossover: Crossover,
     mutation: Mutation,
 ) -> Array:
-    """`(children, n_var)` from `(3, children, n_var)` parents. `memory` holds past survivors."""
+    """`(children, n_var)` from `(3, children, n_var)` parents.  `memory` holds past survivors."""
     keys, (x, p, q), operator = random.split(key, 9), parents, operator[:, None]
     lower, upper = space.relaxed()
     draws = list(computed_once(random.uniform(keys[0], (5, len(x), 1))))
@@ -58,6 +61,7 @@ def children_of(
         Operator.STEP: jnp.where(one, step * (upper - lower), 0),
         Operator.HOP: jnp.where(one, hop, 0),
         Operator.TRANSFER: jnp.where(one, amount, 0) - jnp.where(other, amount, 0),
+        Operator.BLEND: (1.6 * draws[3] - 0.6) * (p - x),
     }
     child = crossover(keys[5], [x, p, q][: crossover.n_parents], lower, upper)
     for kind, change in changes.items():
@@ -65,7 +69,7 @@ def children_of(
     child = computed_once(jnp.clip(child, lower, upper))
     mutates = (operator <= Operator.DIFFERENCE_NEAR) & (draws[4] < 0.5)
     mutated = jnp.where(mutates, mutation(keys[6], child, lower, upper), child)
-    crosses = operator <= Operator.DIFFERENCE
+    crosses = (operator <= Operator.DIFFERENCE) | (operator == Operator.BLEND)
     if space.categorical:
         inherited = jnp.where(crosses & (child != x), p, x)
         is_redrawn = (mutated != child) | (~crosses & one)

@@ -52,6 +52,11 @@ class Space:
         """`(n_var,)` bools: the columns of permutations and bit strings, which have operators of their own."""
         return self.mask(tuple(i for span in self.permutations + self.bit_strings for i in range(*span)))
 
+    @property
+    def real_span(self) -> Array:
+        """`(n_var,)`: the range of each real variable, and 0 for any other."""
+        return jnp.where(self.mask(self.integer + self.logarithms), 0, self.upper - self.lower)
+
     def mask(self, indices: tuple[int, ...]) -> np.ndarray:
         """`(n_var,)` bools that are true at `indices`."""
         return np.isin(np.arange(self.n_var), indices)

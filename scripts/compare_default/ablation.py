@@ -26,6 +26,11 @@ class NoArchiveParents(jm.Auto):
         return super()._supply(state, context).at[2].set(0)
 
 
+class NoStrategy(jm.Auto):
+    def _supply(self, state: Any, context: jm.Context) -> jax.Array:
+        return super()._supply(state, context).at[3].set(0)
+
+
 class NoCredit(jm.Auto):
     def tell(self, state: Any, children: Solutions, context: jm.Context) -> Any:
         return super().tell(state, children, context)._replace(credit=state.credit)
@@ -46,6 +51,7 @@ VARIANTS = {
     "Auto": jm.Auto,
     "no parents from the niches": NoNiches,
     "no parents from the archive": NoArchiveParents,
+    "no children from the strategy": NoStrategy,
     "no credit": NoCredit,
     "crossover and mutation alone": OnlyCrossover,
     "no exchanges in the final choice": NoExchanges,

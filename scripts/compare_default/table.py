@@ -10,7 +10,7 @@ import pandas as pd
 import jaxmoea as jm
 
 Row = dict[str, Any]
-SEEDS = 12
+SEEDS = 6
 
 
 class Table:
@@ -31,7 +31,7 @@ class Table:
 def fronts(algorithm: jm.Algorithm | str, problem: jm.Problem, max_evals: int) -> list[np.ndarray]:
     """The feasible members of each run's result. No seed is one that Auto's constants were chosen on."""
     result = jm.run_batch(
-        algorithm, problem, seeds=range(100, 100 + SEEDS), max_evals=max_evals, block_width=6
+        algorithm, problem, seeds=range(100, 100 + SEEDS), max_evals=max_evals, block_width=3
     )
     return [np.asarray(f, float)[mask] for f, mask in zip(result.f, result.feasible, strict=True)]
 

@@ -10,6 +10,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms.auto import novelty
+from jaxmoea.engine.spec.request import Request
 from jaxmoea.kernels import Solutions
 from jaxmoea.kernels.geometry.scale import scale_of
 from jaxmoea.kernels.survival import room as survival
@@ -103,12 +104,37 @@ def test_wide_integers_end_on_the_exact_front():
     assert jm.minimize(problem, max_evals=8000).front().f.tolist() == [[k, 4 - k] for k in range(5)]
 
 
-@pytest.mark.parametrize(
-    ("workers", "budget", "children"), [(1, 200, 5), (8, 200, 8), (64, 6000, 64), (4, 20_000, 16)]
-)
-def test_a_step_keeps_all_workers_busy(workers, budget, children):
-    space = jm.variation.Space(np.zeros(2), np.ones(2), 2)
-    assert jm.Auto().for_budget(space, budget, workers).children_per_step == children
+@pytest.mark.parametrize(("workers", "first", "last"), [(1, 5, 30), (8, 8, 32), (64, 64, 64), (3, 6, 30)])
+def test_a_step_keeps_all_workers_busy_and_widens(workers, first, last):
+    problem = jm.Problem.from_python(lambda x: x, [0, 0], 1, n_obj=2, workers=workers)
+    auto = Request("auto", problem, seeds=1, max_evals=200).algorithm
+    widths = [auto._children_due(evals) for evals in range(0, 20_000, 50)]
+    assert (widths[0], widths[-1], auto.children_per_step) == (first, last, last)
+    assert widths == sorted(widths)
+    assert not any(width % workers for width in widths)
+
+
+def test_a_python_function_gets_the_points_that_are_due():
+    sizes = []
+
+    def model(x):
+        sizes.append(len(x))
+        return np.column_stack([(x**2).sum(axis=1), ((x - 1) ** 2).sum(axis=1)])
+
+    result = jm.minimize(jm.Problem.from_python(model, [-2] * 4, 3, n_obj=2, vectorized=True), max_evals=1203)
+    assert result.evals[0] == 1203 >= sum(sizes) > 1190  # a repeated point is looked up
+    assert (max(sizes[1:100]), max(sizes[-20:])) == (5, 10)
+
+
+def test_a_run_that_is_stopped_has_found_what_one_with_that_budget_has(compilations):
+    problem = jm.Problem(lambda x: jnp.array([x[0], 1 - x[0] + x[1:].sum()]), [0] * 3, 1)
+    planned = jm.minimize(problem, max_evals=960)
+    compilations.clear()
+    stopped = jm.minimize(
+        problem, max_evals=10**6, stop=jm.Stop(rule=lambda run: run.evals >= 960, every=960)
+    )
+    assert not compilations
+    np.testing.assert_array_equal(stopped.select("archive").front().f, planned.select("archive").front().f)
 
 
 def test_a_default_optimizer_with_a_large_budget_fills_a_queue():
@@ -125,7 +151,7 @@ def test_a_checkpoint_keeps_its_sizes_unless_workers_would_be_idle(workers, chil
     jm.minimize(problem(1), max_evals=100, checkpoint=tmp_path / "state")
     longer = jm.minimize(problem(workers), max_evals=2100, checkpoint=tmp_path / "state")
     assert longer.evals[0] == 2100
-    assert f"children_per_step={children}," in longer._about.settings
+    assert f"first_children={children}," in longer._about.settings
 
 
 @pytest.mark.parametrize("is_hard", [False, True])
@@ -145,7 +171,7 @@ def test_it_warns_where_an_equality_leaves_a_small_part_of_the_front(is_hard):
 
 
 def test_the_most_crowded_go_as_they_would_one_by_one():
-    order = jax.jit(lambda f: survival.survivors(Solutions.of(f, f), f, 24, jnp.float32(0))[0])
+    order = jax.jit(lambda f: survival.survivors(Solutions.of(f, f), f, 24, 0.02)[0])
     for seed in range(10):
         f = np.random.default_rng(seed).dirichlet(np.ones(3), 30)
         gaps, ends = f[None] - f[:, None], f.argmin(axis=0)

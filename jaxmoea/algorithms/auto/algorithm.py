@@ -1,33 +1,46 @@
-"""Auto: three populations that are offered every child, and eight operators that compete for the children."""
+"""Auto: populations that are offered every child, and operators and local searches that compete for the children."""
 
-import math
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxmoea._settings import size, table
-from jaxmoea.algorithms.auto import niches, novelty
+from jaxmoea._checks import whole_number
+from jaxmoea._settings import optional, size, table
+from jaxmoea.algorithms.auto import niches, novelty, schedule
 from jaxmoea.algorithms.auto.archive import Archive, new_archive, offered
-from jaxmoea.algorithms.auto.operator_selection import NICHES, OperatorSelection, lead_over
+from jaxmoea.algorithms.auto.covariance import Strategy
+from jaxmoea.algorithms.auto.descent import Descent
+from jaxmoea.algorithms.auto.memory import first_memory, remembered
+from jaxmoea.algorithms.auto.operator_selection import (
+    ELITE,
+    NICHES,
+    NO_SOURCE,
+    STRATEGY,
+    OperatorSelection,
+    gains_of,
+)
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
 from jaxmoea.kernels import random
-from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.kernels.geometry.normalization import lowest
 from jaxmoea.kernels.geometry.scale import Scale, scale_of, typical_offset
-from jaxmoea.kernels.order import count, running_count
-from jaxmoea.kernels.solutions import Solutions, choose, take
+from jaxmoea.kernels.gradient import EVALS_PER_GRADIENT, Aim
+from jaxmoea.kernels.order import count
+from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.kernels.survival.archive import empty_archive
 from jaxmoea.kernels.survival.room import survivors
 from jaxmoea.kernels.survival.subset import chosen
+from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.variation import near_mating, portfolio
 from jaxmoea.variation.operators import CrossoverFunction, MutationFunction
 from jaxmoea.variation.space import Space
 
-# The elite's size for budgets up to each of these: about a fifth of the square root, in few classes, since
-# every size is another compiled program.
-_ELITE_SIZES = {2_000: 10, 10_000: 14, 40_000: 28, 160_000: 56, math.inf: 112}
-_MEMORY_SIZE = 256
+_WIDE_STEP, _NARROW_STEP = 32, 5
+_SMALLEST_ELITE, _LARGEST_ELITE = 10, 96
+_EVENNESS = 0.02
+_CHILDREN_PER_GRADIENT = 1 + EVALS_PER_GRADIENT  # so that gradients take half of the budget
 _NEARLY_FEASIBLE = 0.01  # of the first population's usual violation
 
 
@@ -37,9 +50,12 @@ class AutoState(NamedTuple):
     archive: Archive
     scale: Scale
     credit: OperatorSelection
-    source: Array  # (children,) the population that each child comes from
+    source: Array  # (children,) where each child comes from
     move: Array  # (children,) the operator that makes each
-    memory: Array  # (_MEMORY_SIZE, n_var) a sample of all past survivors
+    draws: Array  # (children, n_var) standard normal
+    strategy: Strategy
+    descent: Descent | None
+    memory: Array  # see memory.py
     n_survivors: Array
     typical: Array  # (m,) the first population's usual distance from its best values
     usual_violation: Array
@@ -47,22 +63,32 @@ class AutoState(NamedTuple):
     seen: Array  # see novelty.py
 
 
+def _flag(name: str, value: Any) -> bool | None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value) or None
+
+
 class Auto(Algorithm):
     """The default: it needs no settings, for any scale, shape of front, kind of variable and budget.
 
     Attributes:
-        pop_size: The most points in a result. The populations that search follow from the budget.
-        children_per_step: How many points are evaluated at once. By default half the elite, raised to a multiple of
-            a Python function's `workers`.
-        crossover: Serves two of the eight portfolio. With a crossover or mutation function of your own, only those two
+        pop_size: The most points in a result. The populations that search grow with the evaluations spent.
+        gradients: Spend half of the budget on steps along the gradients of a JAX problem.
+        children_per_step: How many points are evaluated at once. By default 32 for a JAX problem. For a Python function
+            it grows from `first_children` to about that.
+        first_children: For a Python function alone. By default 5, raised to a multiple of its `workers`.
+        crossover: Serves two of the operators. With a crossover or mutation function of your own, only those two
             are used.
-        elite_size: Follows from the budget.
-        n_first: The number of random points at the start; likewise.
+        elite_size: The size to which the elite grows.
+        n_first: The number of random points at the start.
         n_remembered: The slots for seen points of a discrete space; follows from the space.
     """
 
     pop_size: int = size(100, minimum=2)
+    gradients: bool | None = optional(_flag)
     children_per_step: int = size(None)
+    first_children: int = optional(whole_number)
     elite_size: int = size(None, minimum=4)
     n_first: int = size(None)
     n_remembered: int = size(None, minimum=0)
@@ -71,22 +97,46 @@ class Auto(Algorithm):
     takes_any_first_size: ClassVar[bool] = True
     takes_any_order: ClassVar[bool] = True
     withstands_outliers: ClassVar[bool] = True
-    _per_child: ClassVar[tuple[str, ...]] = ("source", "move")
+    _per_child: ClassVar[tuple[str, ...]] = ("source", "move", "draws")
+    _revision: ClassVar[int] = 2
+
+    def _for_evaluations(self, are_costly: bool, workers: int) -> Self:
+        if not are_costly:
+            return self.replace(first_children=None)
+        if self.children_per_step:
+            return self
+        first = self.first_children or _multiple(workers, _NARROW_STEP)
+        return self.replace(first_children=first, children_per_step=max(_WIDE_STEP // first, 1) * first)
 
     def for_budget(self, space: Space, max_evals: int, workers: int) -> Self:
-        elite = next(size for most, size in _ELITE_SIZES.items() if max_evals <= most)
-        children = self.children_per_step or -(-(self.elite_size or elite) // (2 * workers)) * workers
-        elite = self.elite_size or max(elite, children // 2, 2 * space.n_obj)
-        first = min(-(-elite // children) * children, max_evals, space.n_points() or max_evals)
-        remembered = 0 if self._has_own_operators else novelty.table_size(space)
-        return self.fill(children_per_step=children, elite_size=elite, n_first=first, n_remembered=remembered)
+        children = self.children_per_step or _multiple(workers, _WIDE_STEP * (2 if self.gradients else 1))
+        if self.gradients and space.n_points() is not None:
+            raise ValueError("gradients=True needs a real variable, but every one is discrete or fixed.")
+        if self.gradients and children < _CHILDREN_PER_GRADIENT:
+            raise ValueError(
+                f"gradients=True needs children_per_step of at least {_CHILDREN_PER_GRADIENT}, got {children}."
+            )
+        if (self.first_children or 0) > children:
+            raise ValueError(
+                f"first_children is {self.first_children}, above children_per_step = {children}. Lower it."
+            )
+        narrowest = self.first_children or children
+        elite = self.elite_size or max(_LARGEST_ELITE, children // 2, 2 * space.n_obj)
+        first = _multiple(narrowest, max(_SMALLEST_ELITE, 2 * space.n_obj))
+        return self.fill(
+            children_per_step=children,
+            first_children=narrowest,
+            elite_size=elite,
+            n_first=min(first, max_evals, space.n_points() or max_evals),
+            n_remembered=0 if self._has_own_operators else novelty.table_size(space),
+        )
 
     @property
     def _may_drop_children(self) -> bool:
         return not self.n_remembered
 
     def with_tables(self, space: Space) -> Self:
-        return self.replace(_directions=largest_lattice(space.n_obj, max(self.elite_size, space.n_obj + 1)))
+        return self.replace(_directions=niches.nested_directions(space.n_obj, self.elite_size))
 
     @property
     def first_size(self) -> int:
@@ -96,7 +146,7 @@ class Auto(Algorithm):
         sample_key, novelty_key = random.split(key)
         x = space.sample(sample_key, n)
         return (
-            novelty.made_new(novelty_key, x, self._seen(given, space), space)[0]
+            novelty.made_new(novelty_key, x, jnp.ones(n, bool), self._seen(given, space), space)[0]
             if self.n_remembered and n
             else x
         )
@@ -109,76 +159,75 @@ class Auto(Algorithm):
         return space.n_points() if is_counted else None
 
     def init(self, first: Solutions, context: Context) -> AutoState:
+        space, n = context.space, self.children_per_step
         typical, usual = typical_offset(first.f, first.valued), niches.usual_violation(first)
-        scale, zero = self._scale(first, typical), jnp.zeros_like(usual)
+        scale, n_members = self._scale(first, typical), self._n_members(context)
         padded = first.join(empty_archive(first, self.elite_size))
-        vacant, n = empty_archive(first, len(self._directions)), self.children_per_step
+        vacant = empty_archive(first, len(self._directions))
+        descent = Descent.of(context.key, first, scale, space, self._n_gradients) if self.gradients else None
         return AutoState(
-            elite=padded.take(survivors(padded, scale.unit(padded.f), self.elite_size, zero)[0]),
-            niches=niches.updated_niches(vacant, first, scale, self._directions, usual)[0],
+            elite=self._elite(padded, scale, n_members)[0],
+            niches=niches.updated_niches(vacant, first, scale, self._directions, n_members, usual)[0],
             archive=new_archive(first, scale, *self._archive_sizes),
             scale=scale,
             credit=OperatorSelection.none(len(portfolio.Operator)),
             source=jnp.zeros(n, jnp.int32),
             move=jnp.zeros(n, jnp.int32),
-            memory=take(first.x, jnp.arange(_MEMORY_SIZE) % first.size),
+            draws=jnp.zeros((n, space.n_var)),
+            strategy=Strategy.unborn(space.n_var, space.n_obj),
+            descent=descent,
+            memory=first_memory(first.x),
             n_survivors=jnp.int32(first.size),
             typical=typical,
             usual_violation=usual,
             nearly_feasible=lowest(first.f, first.feasible),
-            seen=self._seen(first.x, context.space),
+            seen=self._seen(first.x, space),
         )
 
     def ask(self, state: AutoState, context: Context) -> tuple[Array, AutoState]:
-        selection_key, mating_key, operator_key, novelty_key = random.split(context.key, 4)
-        space, populations = context.space, (state.elite, state.niches, state.archive.members)
-        source, operator = state.credit.draw(
-            selection_key, self.children_per_step, self._supply(state, context), context.progress
-        )
+        selection_key, draw_key, breeding_key, novelty_key = random.split(context.key, 4)
+        space, n, seen = context.space, self.children_per_step, state.seen
+        source, operator = state.credit.draw(selection_key, n, self._supply(state, context))
         operator = operator % 2 if self._has_own_operators else operator
-        parents = near_mating.parents(
-            mating_key, populations, state.scale, source, portfolio.has_near_mates(operator), NICHES
-        )
-        if self._has_own_operators:
-            x = self.breed(operator_key, parents[: self.crossover.n_parents], space)
-        else:
-            x = portfolio.children_of(
-                operator_key, parents, operator, state.memory, space, self.crossover, self.mutation
-            )
-            # While nothing has worked there is nothing to learn from.
-            x = jnp.where(state.elite.present[0], x, space.sample(operator_key, len(x)))
-        x, seen = (
-            novelty.made_new(novelty_key, x, state.seen, space) if self.n_remembered else (x, state.seen)
-        )
-        return x, state._replace(source=source, move=operator, seen=seen)
+        draws = computed_once(random.normal(draw_key, (n, space.n_var)))
+        state = state._replace(source=source, move=operator, draws=draws)
+        x = self._children(breeding_key, state, space)
+        if state.descent is not None:
+            x = jnp.vstack([x[: -self._n_gradients], state.descent.walkers.x])
+        is_bred = jnp.arange(n) < self._children_due(context.evals) - self._n_gradients
+        if self.n_remembered:
+            x, seen = novelty.made_new(novelty_key, x, is_bred, seen, space)
+        return x, state._replace(source=jnp.where(is_bred, source, NO_SOURCE), seen=seen)
 
     def tell(self, state: AutoState, children: Solutions, context: Context) -> AutoState:
-        both, progress, members = children.join(state.elite), context.progress, state.archive.members
-        scale = niche_scale = self._scale(both, state.typical)
-        u, n = scale.unit(both.f), children.size
-        kept = survivors(both, u, self.elite_size, progress)[0]
-        tolerated = niches.tolerated_violation(state.usual_violation, progress)
-        if children.g.shape[1]:
-            niche_scale = niches.relaxed_scale(both.join(state.niches), tolerated, state.typical)
-        holders, niche_gain = niches.updated_niches(
-            state.niches, children, niche_scale, self._directions, tolerated
-        )
+        memory_key, strategy_key, descent_key = random.split(context.key, 3)
+        space, both = context.space, children.join(state.elite)
+        scale = self._scale(both, state.typical)
+        elite, kept = self._elite(both, scale, self._n_members(context))
+        in_elite = count((kept == jnp.arange(children.size)[:, None]) & elite.present) > 0
+        holders, niche_gain = self._niches(state, children, scale, context)
+        gain = gains_of(children, state.elite, state.archive.members, scale, in_elite, niche_gain)
+        survived = in_elite | (niche_gain >= 0)
+        memory, n_survivors = remembered(memory_key, state.memory, state.n_survivors, children.x, survived)
 
-        known = state.elite.join(members)
-        lead = lead_over(known, scale.unit(known.f), children, u[:n])
-        in_elite = children.present & (count(kept == jnp.arange(n)[:, None]) > 0)
-        lead = jnp.where(
-            in_elite, jnp.maximum(jnp.maximum(lead, self._lead(state.elite, u[n:], children, u[:n])), 0), lead
-        )
-        gain = jnp.maximum(lead, 0) + jnp.maximum(niche_gain, 0)
-        gain = jnp.where((lead >= 0) | (niche_gain >= 0), gain, -1)
+        strategy, descent = state.strategy, state.descent
+        if self._learns:
+            strategy = strategy.told(children, state.draws, state.source == STRATEGY)
+            strategy = strategy.advanced(strategy_key, elite, scale, space, context.evals)
+        if descent is not None:
+            reached = jax.tree.map(lambda rows: rows[-self._n_gradients :], children)
+            descent = descent.told(descent_key, reached, elite, scale, space, context.step)
         is_near = children.violation <= _NEARLY_FEASIBLE * state.usual_violation
-        return self._remembering(context.key, state, children.x, in_elite | (niche_gain >= 0))._replace(
-            elite=both.take(kept),
+        return state._replace(
+            elite=elite,
             niches=holders,
-            archive=offered(state.archive, children, scale, context.step, progress),
+            archive=offered(state.archive, children, scale, context.step),
             scale=scale,
             credit=state.credit.booked(state.source, state.move, gain),
+            strategy=strategy,
+            descent=descent,
+            memory=memory,
+            n_survivors=n_survivors,
             nearly_feasible=jnp.minimum(state.nearly_feasible, lowest(children.f, is_near & children.valued)),
         )
 
@@ -211,20 +260,100 @@ class Auto(Algorithm):
             solutions.f, jnp.where(solutions.feasible.any(), solutions.feasible, solutions.valued), typical
         )
 
-    def _lead(self, elite: Solutions, u_elite: Array, children: Solutions, u: Array) -> Array:
-        """Over the elite: in the objectives or, while it has infeasible members, in violation."""
-        worst = jnp.where(elite.present, elite.violation, 0).max()
-        relief = jnp.where(worst > 0, 0.1 * (1 - children.violation / worst), 0)
-        return jnp.maximum(lead_over(elite, u_elite, children, u), relief)
+    @property
+    def _learns(self) -> bool:
+        """Whether there is a covariance to learn."""
+        return not (self._has_own_operators or self.n_remembered)
+
+    @property
+    def _n_gradients(self) -> int:
+        return self.children_per_step // _CHILDREN_PER_GRADIENT if self.gradients else 0
+
+    def _aims(self, state: AutoState) -> Aim:
+        assert state.descent is not None
+        return state.descent.aims
+
+    def _with_gradients(self, state: AutoState, gradients: Array) -> AutoState:
+        assert state.descent is not None
+        return state._replace(descent=state.descent.with_gradients(gradients))
+
+    def _children_due(self, evals: Any) -> Any:
+        return schedule.children_due(evals, self.first_children, self.children_per_step)
+
+    def _n_members(self, context: Context) -> Array:
+        least = max(_SMALLEST_ELITE, self.first_children // 2, 2 * context.space.n_obj)
+        return schedule.members_due(context.evals, least, self.elite_size)
+
+    def _children(self, key: Array, state: AutoState, space: Space) -> Array:
+        """From each one's source, by its operator."""
+        mating_key, operator_key = random.split(key)
+        populations = state.elite, state.niches, state.archive.members
+        parents = near_mating.parents(
+            mating_key,
+            populations,
+            state.scale,
+            jnp.where(state.source == STRATEGY, ELITE, state.source),
+            portfolio.has_near_mates(state.move),
+            NICHES,
+        )
+        if self._has_own_operators:
+            return self.breed(operator_key, parents[: self.crossover.n_parents], space)
+        x = portfolio.children_of(
+            operator_key, parents, state.move, state.memory, space, self.crossover, self.mutation
+        )
+        if self._learns:
+            x = choose(state.source == STRATEGY, state.strategy.children(state.draws, space), x)
+        # While nothing has worked there is nothing to learn from.
+        return jnp.where(state.elite.present[0], x, space.sample(operator_key, len(x)))
+
+    def _elite(self, candidates: Solutions, scale: Scale, n_members: Array) -> tuple[Solutions, Array]:
+        """The survivors, and their slots among the candidates."""
+        kept = survivors(candidates, scale.unit(candidates.f), self.elite_size, _EVENNESS)[0]
+        return candidates.take(kept).only(jnp.arange(self.elite_size) < n_members), kept
+
+    def _niches(
+        self, state: AutoState, children: Solutions, scale: Scale, context: Context
+    ) -> tuple[Solutions, Array]:
+        tolerated = state.usual_violation * schedule.tolerance(context.evals)
+        if children.g.shape[1]:
+            scale = niches.relaxed_scale(
+                children.join(state.elite).join(state.niches), tolerated, state.typical
+            )
+        return niches.updated_niches(
+            state.niches, children, scale, self._directions, self._n_members(context), tolerated
+        )
 
     def _supply(self, state: AutoState, context: Context) -> Array:
-        """For each population, 1 if it has enough members to breed from."""
-        filled, members = count(state.niches.present), count(state.archive.members.present)
-        in_niches = jnp.where(filled >= 4, jnp.minimum(4 * filled / state.niches.size, 1), 0)
-        in_archive = jnp.where(
-            members >= self.elite_size, jnp.minimum(context.max_evals / (50 * members), 1), 0
+        """For each source, 1 if it is ready to give children."""
+        filled, members, n = (
+            count(state.niches.present),
+            count(state.archive.members.present),
+            self._n_members(context),
         )
-        return jnp.stack([jnp.ones_like(in_niches), in_niches, in_archive])
+        in_niches = jnp.where(filled >= 4, jnp.minimum(4 * filled / jnp.minimum(n, state.niches.size), 1), 0)
+        in_archive = jnp.where(members >= n, schedule.archive_share(context.evals), 0)
+        in_strategy = state.strategy.has_started * schedule.strategy_readiness(
+            context.evals, context.space.n_var
+        )
+        return jnp.stack([jnp.ones_like(in_niches), in_niches, in_archive, in_strategy])
+
+    def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
+        """The first revision had the same populations, but no strategy, and one source and one operator fewer."""
+        (runs, _, n_var), n_obj = state["elite.x"].shape, state["elite.f"].shape[-1]
+        fresh = {
+            "strategy": Strategy.unborn(n_var, n_obj),
+            "draws": jnp.zeros((self.children_per_step, n_var)),
+        }
+        added = {
+            jax.tree_util.keystr(path, simple=True, separator="."): np.repeat(
+                np.asarray(leaf)[None], runs, axis=0
+            )
+            for path, leaf in jax.tree.leaves_with_path(fresh)
+        }
+        credit = {
+            path: np.pad(state[path], [(0, 0), (0, 1), (0, 1)]) for path in ("credit.gains", "credit.tries")
+        }
+        return state | added | credit
 
     def _seen(self, x: Array, space: Space) -> Array:
         seen = jnp.zeros(self.n_remembered, jnp.uint32)
@@ -232,11 +361,6 @@ class Auto(Algorithm):
             novelty.marked(seen, x, jnp.ones(len(x), bool), space) if self.n_remembered and len(x) else seen
         )
 
-    def _remembering(self, key: Array, state: AutoState, x: Array, survived: Array) -> AutoState:
-        """Reservoir sampling, so that every survivor so far is equally likely to be in the memory."""
-        number = state.n_survivors + running_count(survived)
-        slots = jnp.where(number <= _MEMORY_SIZE, number - 1, random.below(key, number, number.shape))
-        # Of two that draw one slot, a device could write either.
-        is_first = count(survived & (slots[:, None] == slots) & jnp.tri(len(x), k=-1, dtype=bool)) == 0
-        memory = state.memory.at[jnp.where(survived & is_first, slots, _MEMORY_SIZE)].set(x, mode="drop")
-        return state._replace(memory=memory, n_survivors=number[-1])
+
+def _multiple(unit: int, least: int) -> int:
+    return -(-least // unit) * unit

@@ -12,6 +12,8 @@ from jaxmoea.kernels.solutions import Solutions, take
 from jaxmoea.kernels.survival.archive import empty_archive
 from jaxmoea.kernels.survival.room import survivors
 
+_EVENNESS = 0.2
+
 
 class Archive(NamedTuple):
     members: Solutions  # non-dominated; those with the most room first, and absent ones last
@@ -23,10 +25,10 @@ class Archive(NamedTuple):
 def new_archive(first: Solutions, scale: Scale, size: int, batch: int, n_former: int) -> Archive:
     """With `size` members, an intake every `batch` children, and `n_former` more points for the final choice."""
     empty = Archive(empty_archive(first, size), first, empty_archive(first, n_former), jnp.int32(0))
-    return _taken_in(empty, scale, jnp.zeros((), first.f.dtype))._replace(waiting=empty_archive(first, batch))
+    return _taken_in(empty, scale)._replace(waiting=empty_archive(first, batch))
 
 
-def offered(archive: Archive, children: Solutions, scale: Scale, step: Array, progress: Array) -> Archive:
+def offered(archive: Archive, children: Solutions, scale: Scale, step: Array) -> Archive:
     """The archive after one more step."""
     steps = archive.waiting.size // children.size
     place = step % steps
@@ -36,13 +38,13 @@ def offered(archive: Archive, children: Solutions, scale: Scale, step: Array, pr
         children,
     )
     archive = archive._replace(waiting=waiting)
-    return lax.cond(place == steps - 1, lambda: _taken_in(archive, scale, progress), lambda: archive)
+    return lax.cond(place == steps - 1, lambda: _taken_in(archive, scale), lambda: archive)
 
 
-def _taken_in(archive: Archive, scale: Scale, progress: Array) -> Archive:
+def _taken_in(archive: Archive, scale: Scale) -> Archive:
     members, waiting, former, start = archive
     both = waiting.join(members)
-    order, leading = survivors(both, scale.unit(both.f), both.size, progress)
+    order, leading = survivors(both, scale.unit(both.f), both.size, _EVENNESS)
     both = both.only(leading)
     evicted = take(both, order[members.size :][: former.size])
     slots = jnp.where(

@@ -1,10 +1,12 @@
 """The niches: the best point in each of a few directions, however dominated. They keep hard regions in the search."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmoea.kernels.decomposition.replacement import settle
 from jaxmoea.kernels.geometry.association import associate_by_angle
+from jaxmoea.kernels.geometry.lattice import largest_lattice
 from jaxmoea.kernels.geometry.scalarization import pbi
 from jaxmoea.kernels.geometry.scale import Scale, median, scale_of
 from jaxmoea.kernels.order import minimum, rank
@@ -16,9 +18,14 @@ def usual_violation(first: Solutions) -> Array:
     return median(jnp.where(first.present, first.violation, 0), first.present & ~first.feasible)
 
 
-def tolerated_violation(usual: Array, progress: Array) -> Array:
-    """What the niches overlook: it shrinks over five decades, and is 0 in the second half of a run."""
-    return jnp.where(progress < 0.5, usual * 10 ** (-10 * progress), 0)
+def nested_directions(n_obj: int, most: int) -> np.ndarray:
+    """A lattice in such an order that any number of its first rows are spread evenly, the corners first."""
+    lattice = np.asarray(largest_lattice(n_obj, max(most, n_obj + 1)))
+    room, order = np.full(len(lattice), 4.0) + lattice.max(axis=1), []
+    for _ in lattice:
+        order.append(room.argmax())
+        room = np.minimum(room, np.square(lattice - lattice[order[-1]]).sum(axis=1))
+    return lattice[order]
 
 
 def relaxed_scale(seen: Solutions, tolerated: Array, typical: Array) -> Scale:
@@ -28,12 +35,12 @@ def relaxed_scale(seen: Solutions, tolerated: Array, typical: Array) -> Scale:
 
 
 def updated_niches(
-    niches: Solutions, children: Solutions, scale: Scale, directions: Array, tolerated: Array
+    niches: Solutions, children: Solutions, scale: Scale, directions: Array, n_open: Array, tolerated: Array
 ) -> tuple[Solutions, Array]:
-    """The new holders, and by how much each child has improved its niche; negative if it holds none."""
+    """The new holders of the first `n_open` niches, and each child's gain in its niche; negative if it holds none."""
     both, size = niches.join(children), niches.size
     u = scale.unit(both.f)
-    niche = associate_by_angle(u, directions)[0]
+    niche = associate_by_angle(u, directions, jnp.arange(size) < n_open)[0]
     score, excess = pbi(u, take(directions, niche), 1.0), jnp.maximum(both.violation - tolerated, 0)
     holder, is_held = settle(niche, feasibility_first(score, excess), both.present, size)
 

@@ -40,8 +40,8 @@ def marked(seen: Array, x: Array, mask: Array, space: Space) -> Array:
     return jnp.where(last < 0, seen, take(tag, last))
 
 
-def made_new(key: Array, x: Array, seen: Array, space: Space) -> tuple[Array, Array]:
-    """The points, each moved on until it is new; and the table with them.
+def made_new(key: Array, x: Array, wanted: Array, seen: Array, space: Space) -> tuple[Array, Array]:
+    """The points, each moved on until it is new; and the table with those that are `wanted`.
 
     A point takes a few random steps. In a small space it then takes the next unseen one in order, while any is left.
     """
@@ -52,17 +52,21 @@ def made_new(key: Array, x: Array, seen: Array, space: Space) -> tuple[Array, Ar
 
     walks = jnp.moveaxis(lax.scan(detour, space.snap(x), jnp.arange(_DETOURS + 1))[1], 0, 1)
 
-    def settle(seen: Array, walk: tuple[Array, Array, Array]) -> tuple[Array, Any]:
-        points, slots, tags = walk
+    def settle(seen: Array, walk: tuple[Array, ...]) -> tuple[Array, Any]:
+        points, is_wanted, slots, tags = walk
         is_new = seen[slots] != tags
         first = jnp.argmax(is_new)
         slot, is_stuck = slots[first], ~is_new.any()
         if size != HASHED:
             slot = lax.cond(is_stuck, lambda: _next_unseen(seen, slot, space), lambda: slot)
-        return seen.at[slot].set(tags[first]), (points[first], slot, is_stuck)
+        return seen.at[slot].set(jnp.where(is_wanted, tags[first], seen[slot])), (
+            points[first],
+            slot,
+            is_stuck,
+        )
 
     places = jax.vmap(lambda walk: _places(walk, space, size))(walks)
-    seen, settled = lax.scan(settle, seen, (walks, *places))
+    seen, settled = lax.scan(settle, seen, (walks, wanted, *places))
     points, slots, is_stuck = settled
     return points if size == HASHED else jnp.where(is_stuck[:, None], _point(slots, space), points), seen
 

@@ -10,6 +10,7 @@ from jaxmoea._settings import Settings, setting, size
 from jaxmoea.algorithms.framework.labelled import in_order_of
 from jaxmoea.kernels import random
 from jaxmoea.kernels.geometry.lattice import largest_lattice
+from jaxmoea.kernels.gradient import Aim
 from jaxmoea.kernels.solutions import Solutions
 from jaxmoea.variation.breeding import breed, named_breed
 from jaxmoea.variation.mating import parent_rows
@@ -212,6 +213,26 @@ class Algorithm(Settings):
     def _may_drop_children(self) -> bool:
         """Whether a step's children are drawn alike and leave no trace, so that any of them can go unevaluated."""
         return False
+
+    def _for_evaluations(self, are_costly: bool, workers: int) -> Self:
+        """A copy for evaluations that take longer than a step, or for others. It comes before `for_budget`."""
+        return self
+
+    def _children_due(self, evals: int) -> int | None:
+        """How many of a step's children get a costly evaluation, after `evals`; None for all."""
+        return None
+
+    @property
+    def _n_gradients(self) -> int:
+        """How many children of a step, the last ones, are evaluated with the gradient of their `_aims`."""
+        return 0
+
+    def _aims(self, state: Any) -> Aim:
+        raise NotImplementedError
+
+    def _with_gradients(self, state: Any, gradients: Array) -> Any:
+        """The state that `tell` is to get."""
+        raise NotImplementedError
 
     def _for_objectives(self, names: Sequence[str]) -> Self:
         """A copy in which the settings that were given by name are arrays. It comes before `resolve`."""

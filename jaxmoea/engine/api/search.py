@@ -68,7 +68,9 @@ class Search:
             lower, upper, n_obj=n_obj, n_con=n_con, n_eq=n_eq, tolerance=tolerance, **keywords
         )
         algorithm = "auto" if algorithm is None else algorithm
-        self._request = Request(algorithm, problem, seeds=1, max_evals=max_evals, archive=archive)
+        self._request = Request(
+            algorithm, problem, seeds=1, max_evals=max_evals, archive=archive, is_cheap=True
+        )
         # Each search has functions of its own, so that a new one sees an edit of the algorithm.
         self._jitted = {
             f.__name__: jax.jit(partial(f, self._request)) for f in (_sample, _init, _ask, _tell, _report)

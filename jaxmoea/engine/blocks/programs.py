@@ -20,7 +20,7 @@ from jaxmoea.engine.spec.planning import Placement, work_bytes
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.evaluation import evaluated, values_of_one_run
 from jaxmoea.engine.step.mapping import PerRun, over_runs
-from jaxmoea.engine.step.step import Counters, Evaluated, Initial, RunState, Step
+from jaxmoea.engine.step.step import Aimed, Counters, Evaluated, Initial, RunState, Step, points_of
 
 _STARTING = (Step.sample, Step.init, Step.init_from)
 _SMALL_RUN_BYTES = 2**21
@@ -142,7 +142,11 @@ class Programs:
             return jitted(*arguments)
 
 
-def like_evaluated(x: Any, initial: Initial) -> Evaluated:
-    """The shapes of points like `x`, `(runs, k, n_var)`, with their values."""
+def like_evaluated(asked: Any, initial: Initial) -> Evaluated:
+    """The shapes of points like those asked for, `(runs, k, n_var)`, with their values."""
+    x = points_of(asked)
     points, f, g = (jax.ShapeDtypeStruct((*x.shape[:2], part.shape[1]), x.dtype) for part in initial)
-    return Evaluated(points, f, g, jax.ShapeDtypeStruct(x.shape[:2], np.dtype(bool)))
+    like = Evaluated(points, f, g, jax.ShapeDtypeStruct(x.shape[:2], np.dtype(bool)))
+    if not isinstance(asked, Aimed):
+        return like
+    return like._replace(gradients=jax.ShapeDtypeStruct((*asked.aims.shift.shape[:2], x.shape[2]), x.dtype))

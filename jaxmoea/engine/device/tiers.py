@@ -21,7 +21,7 @@ from jaxmoea.engine.compile.hashing import text_hash
 from jaxmoea.engine.compile.tracing import Trace
 from jaxmoea.engine.step.loop import Parts
 from jaxmoea.engine.step.mapping import PerRun
-from jaxmoea.engine.step.step import Counters, Evaluated, RunState, Step, check_form
+from jaxmoea.engine.step.step import Counters, RunState, Step, check_form, points_of
 
 # Compiling one operation takes about as long as fusing saves on so many steps.
 _STEPS_AN_OPERATION = 6.0
@@ -38,6 +38,7 @@ class Tiers:
     Attributes:
         key: What the fused program is kept under; None if a step calls back into Python, and so is never fused.
         children: The number of points of one run in a step.
+        step_evals: The evaluations that these count as.
     """
 
     def __init__(self, programs: Programs, per_run: PerRun, params: Any, state: RunState) -> None:
@@ -47,7 +48,9 @@ class Tiers:
         self._parts = [ask, programs.evaluation(per_run, params, ask.output[0]), tell]
         if programs.request.grows:
             self._parts.append(programs.of(Step.needs_room, per_run, Counters.of(), state))
-        self.children = ask.output[0].shape[1]
+        self.children = points_of(ask.output[0]).shape[1]
+        self.step_evals = programs.request.step_evals(self.children)
+        self._n_leaves = [len(jax.tree.leaves(part.output[0])) for part in self._parts[:2]]
         names = [part.name for part in self._parts]
         self.key = text_hash("fused", names) if all(names) else None
         self._fused = self.key and find(self.key, programs.device)
@@ -92,7 +95,8 @@ class Tiers:
         cost = self.cost
         # A vast budget may come with a stopping rule, so only a call that has gone on is expected to go on.
         repays = (
-            self._steps_before >= cost or min(evals_left / self.children, 10 * self._steps) >= _MARGIN * cost
+            self._steps_before >= cost
+            or min(evals_left / self.step_evals, 10 * self._steps) >= _MARGIN * cost
         )
         try:
             if (job := background.jobs.get(self.key)) is None and may_begin and repays:
@@ -116,8 +120,8 @@ class Tiers:
             cache.note(self._count_key, self._steps_before + self._steps)
 
     def _unfused(self, fixed: Any, state: Any, counters: Any, until: Any) -> tuple[list[Any], int]:
-        parts, taken = _on_leaves(self._parts, fixed, np.asarray), 0
-        for _ in range(-(-int(until - counters[1]) // self.children)):
+        parts, taken = _on_leaves(self._parts, self._n_leaves, fixed, np.asarray), 0
+        for _ in range(-(-int(until - counters[1]) // self.step_evals)):
             (state, counters), taken = parts.step(state, counters), taken + 1
             if parts.is_full(state, counters):
                 break
@@ -130,29 +134,31 @@ class Tiers:
             self._is_settled = True
             return
         fixed, state, counters, _ = self._example
-        until = min(int(counters[1]) + _STEPS_TO_CHECK * self.children, self._programs.request.max_evals)
+        until = min(int(counters[1]) + _STEPS_TO_CHECK * self.step_evals, self._programs.request.max_evals)
         example = fixed, state, counters, np.int32(until)
         inputs, structure = jax.tree.flatten(example)
 
         def fused(*leaves: Any) -> list[Any]:
             fixed, *loop = jax.tree.unflatten(structure, leaves)
-            return jax.tree.leaves(_on_leaves(traces, fixed, lambda same: same).loop(*loop))
+            return jax.tree.leaves(_on_leaves(traces, self._n_leaves, fixed, lambda same: same).loop(*loop))
 
         job = background.Job(key, fused, inputs, self._unfused(*example)[0], self._parts[0])
         # The count starts again, so that a program that cannot be kept is not waited for by every process.
         job.is_awaited = lambda: is_overdue and cache.note(self._count_key, 0)
 
 
-def _on_leaves(programs: Sequence[Program | Trace], fixed: Any, as_array: Callable[[Any], Any]) -> Parts:
-    """The parts, for a state and counters that are flat."""
+def _on_leaves(
+    programs: Sequence[Program | Trace], n_leaves: Sequence[int], fixed: Any, as_array: Callable[[Any], Any]
+) -> Parts:
+    """The parts, for a state and counters that are flat. `n_leaves` are the points', asked and evaluated."""
     ask, evaluate, tell, *needs_room = (
         partial(program.on_leaves(data), *leaves)
         for program, (data, leaves) in zip(programs, fixed, strict=True)
     )
-    size = len(Evaluated._fields)
+    n_asked, size = n_leaves
     return Parts(
-        lambda counters, state: ((asked := ask(*counters, *state))[0], asked[1:]),
-        lambda counters, x: ((found := evaluate(*counters, x))[:size], found[size:]),
+        lambda counters, state: ((asked := ask(*counters, *state))[:n_asked], asked[n_asked:]),
+        lambda counters, x: ((found := evaluate(*counters, *x))[:size], found[size:]),
         lambda counters, state, children: list(tell(*counters, *state, *children)),
         (lambda counters, state: as_array(needs_room[0](*counters, *state)[0])) if needs_room else None,
     )

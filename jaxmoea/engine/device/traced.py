@@ -12,7 +12,7 @@ from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.evaluation import evaluated, values_of_one_run
 from jaxmoea.engine.step.loop import Parts
 from jaxmoea.engine.step.mapping import PerRun, Shard, over_runs
-from jaxmoea.engine.step.step import Counters, Step
+from jaxmoea.engine.step.step import Counters, Step, points_of
 
 Arrays = dict[str, jax.Array]
 
@@ -55,7 +55,7 @@ def traced_report(request: Request, width: int) -> tuple[Arrays, Arrays | None]:
             state, counters = parts.loop(loop[0], loop[1], until)
             return (state, counters), record_of(report(counters, state), request.record)
 
-        children = jax.eval_shape(ask, counters, state)[0].shape[1]
+        children = request.step_evals(points_of(jax.eval_shape(ask, counters, state)[0]).shape[1])
         evals = recorded_evals(request.history, request.first_evals, children, request.max_evals)
         # The way to the end is one more stretch, so that the steps are compiled once.
         stretches = np.append(evals, np.int32(request.max_evals))

@@ -76,7 +76,7 @@ class AsynchronousBlock(HostBlock):
 
     def hand_out(self, limit: int | None, withheld: set[TrialNumber]) -> list[TrialNumber]:
         trials = list[TrialNumber]()
-        limit, out = limit or self._n_children, self._pending_keys()
+        limit, out = limit or self._n_due, self._pending_keys()
         while len(trials) < limit and (trial := self._propose(out)) is not None:
             trials.append(trial)
         return trials
@@ -127,6 +127,10 @@ class AsynchronousBlock(HostBlock):
     @property
     def _n_children(self) -> int:
         return self._step_programs(self._like_state())[0].output[0].shape[1]
+
+    @property
+    def _n_due(self) -> int:
+        return self.request.algorithm._children_due(self.evals) or self._n_children
 
     def _goes_on(self) -> bool:
         self.pause()
@@ -208,7 +212,7 @@ class AsynchronousBlock(HostBlock):
         fields = {
             name: np.asarray(getattr(self.state.state, name))[0] for name in self.request.algorithm._per_child
         }
-        points = self._settled(x)[1][0]
+        points = self._settled(x)[1][0, : self._n_due]
         return [(point, {name: rows[at] for name, rows in fields.items()}) for at, point in enumerate(points)]
 
     def _started(self) -> tuple[RunState, list[tuple[int, _Child]]]:

@@ -68,7 +68,7 @@ class SteppedBlock(HostBlock):
                     for row, trial in enumerate(numbers[rows]):
                         self.record(trial, f[row], g[row], *details)
                     self.keep()
-            is_last = not step.waiting and self.evals + step.x.shape[1] >= self.budget
+            is_last = not step.waiting and self.evals + self._count(step) >= self.budget
             if outage.is_suspect(trials, python, at_the_end=is_last):
                 outage.check(trials, python, self._evaluator)
         self._complete_step()
@@ -173,7 +173,8 @@ class SteppedBlock(HostBlock):
         self.pending = {trial: x for trial, x in self.pending.items() if trial[1] not in completed}
 
     def _count(self, step: _Proposal) -> int:
-        return max(min(step.x.shape[1], self.budget - self.evals), 0)
+        due = None if step.asked is None else self.request.algorithm._children_due(self.evals)
+        return max(min(due or step.x.shape[1], self.budget - self.evals), 0)
 
     def _proposal(self) -> _Proposal:
         if self._proposed is None:

@@ -95,7 +95,8 @@ def continuing(make: Callable[..., Request], algorithm: Any, meta: Mapping[str, 
         return make(algorithm or stored_algorithm(given))
     if algorithm is None:
         request.unresolved = stored_algorithm(given)
-    fills_workers = getattr(request.algorithm, "children_per_step", 0) % request.workers == 0
+    narrowest = request.algorithm._children_due(0) or getattr(request.algorithm, "children_per_step", 0)
+    fills_workers = narrowest % request.workers == 0
     if not request.in_python or (fills_workers and not compared(meta, setup_of(request))[0]):
         return request
     return make(algorithm or request.unresolved)

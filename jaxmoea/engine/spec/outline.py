@@ -21,7 +21,7 @@ from jaxmoea.engine.compile.environment import is_ours, is_patched, settings, tr
 from jaxmoea.engine.compile.hashing import text_hash
 from jaxmoea.engine.compile.tracing import Trace, fresh_trace, standard_rules
 from jaxmoea.engine.step.mapping import ALGORITHMS_CODE
-from jaxmoea.engine.step.step import Counters, Evaluated, Initial, Step, check_form
+from jaxmoea.engine.step.step import Aimed, Counters, Evaluated, Initial, Step, check_form, points_of
 from jaxmoea.kernels.xla.outline import known_shapes, users_classes
 
 OURS = "ours"  # the name of an algorithm with no code of the user's
@@ -100,9 +100,11 @@ def _one_step(step: Step, initial: Initial, counters: Counters) -> Any:
     return points, first, x, asked, told, step.report(counters, told)
 
 
-def _evaluated(x: jax.Array, initial: Initial) -> Evaluated:
+def _evaluated(asked: Any, initial: Initial) -> Evaluated:
+    x = points_of(asked)
     f, g = (jnp.zeros((len(x), known.shape[1]), x.dtype) for known in initial[1:])
-    return Evaluated(x, f, g, jnp.ones(len(x), bool))
+    gradients = x[: len(asked.aims.shift)] if isinstance(asked, Aimed) else None
+    return Evaluated(x, f, g, jnp.ones(len(x), bool), gradients)
 
 
 def _shapes(call: str, find: Callable[[], Any]) -> Any:

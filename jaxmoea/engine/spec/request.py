@@ -19,7 +19,7 @@ from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
 from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of, report_shapes
 from jaxmoea.engine.step.mapping import PerRun, unsplit
 from jaxmoea.engine.step.repair import repaired
-from jaxmoea.engine.step.step import Initial, Step
+from jaxmoea.engine.step.step import Initial, Step, costs_of
 from jaxmoea.kernels.xla.constants import release_tables
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results.log import live
@@ -32,6 +32,7 @@ class Request:
     """Everything that decides what a batch finds. Making one checks it all and compiles nothing.
 
     `began_with` is the algorithm as a checkpoint stores it, which fills in what would follow from the budget.
+    `is_cheap` treats evaluations that are made outside as those of a JAX problem.
 
     Attributes:
         initial: The first points of a JAX problem. A Python function's come from its trial log.
@@ -56,6 +57,7 @@ class Request:
         record: Any = None,
         archive: bool | int = False,
         began_with: Mapping[str, Any] | None = None,
+        is_cheap: bool = False,
     ) -> None:
         self.problem = checked_problem(problem)
         self.domain = problem.domain
@@ -69,11 +71,19 @@ class Request:
         self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
         is_in_step = isinstance(problem, PythonProblem) and not self.asynchronous
         self.workers = workers = max(problem.python.workers, 1) if is_in_step else 1  # type: ignore[attr-defined]
-        self.algorithm = resolved.for_budget(self.space, self.max_evals, workers)
+
+        def sized(algorithm: Algorithm) -> Algorithm:
+            algorithm = algorithm._for_evaluations(self.in_python and not is_cheap, workers)
+            return algorithm.for_budget(self.space, self.max_evals, workers)
+
+        self.algorithm = sized(resolved)
         if began_with is not None and began_with["class"] == type(resolved).__name__:
             filled = (name for name, value in vars(self.algorithm).items() if value is not None)
-            kept = {name: began_with.get(name) for name in filled if getattr(resolved, name) is None}
-            self.algorithm = resolved.fill(**kept).for_budget(self.space, self.max_evals, workers)
+            self.algorithm = sized(
+                resolved.fill(
+                    **{name: began_with.get(name) for name in filled if getattr(resolved, name) is None}
+                )
+            )
         self.label = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
         self.seeds = arguments.checked_seeds(seeds)
         self.instances = arguments.checked_instances(instances, problem.params)
@@ -84,6 +94,7 @@ class Request:
         if began_with is None or not self.in_python:  # a file brings its own trials
             self._check_first_population_fits()
         self._check_order()
+        self._check_gradients()
         self.history = recording.checked_history(history, self.max_evals)
         self.record = recording.checked_record(record)
         unseen = self._unseen_points()
@@ -117,6 +128,10 @@ class Request:
     def outline(self) -> Outline:
         """Taken once, as a run can change what its functions refer to."""
         return outline_of(self.step, self.rounded_initial)
+
+    def step_evals(self, children: int) -> int:
+        """The evaluations that a step of so many points counts as."""
+        return int(costs_of(children, self.algorithm._n_gradients).sum())
 
     def history_bytes(self, room: int) -> int:
         """The memory that the history takes. This checks `record` too, for which it needs the `step`."""
@@ -201,6 +216,13 @@ class Request:
             raise ValueError(
                 f"{self.label} needs each step's children back together, so it cannot run asynchronously. "
                 f"These can: {', '.join(able)}."
+            )
+
+    def _check_gradients(self) -> None:
+        if self.in_python and self.algorithm._n_gradients:
+            raise TypeError(
+                "gradients=True needs a problem that JAX can differentiate, and a Python function, a command, "
+                "Optimizer and Search give only values. Write it as a Problem with jax.numpy, or leave gradients out."
             )
 
     def _unseen_points(self) -> float:

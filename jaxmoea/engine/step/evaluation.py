@@ -5,23 +5,44 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmoea.engine.step.mapping import PerRun, over_runs
 from jaxmoea.engine.step.repair import repaired
-from jaxmoea.engine.step.step import NOISE, Counters, Evaluated, Step, step_keys
+from jaxmoea.engine.step.step import NOISE, Aimed, Counters, Evaluated, Step, costs_of, points_of, step_keys
 from jaxmoea.kernels import random
+from jaxmoea.kernels.gradient import differentiated
 from jaxmoea.problems.problem import Problem
 from jaxmoea.variation.space import Space
 
 
 def values_of_one_run(
-    problem: Problem, repair: Callable[[Array], Array] | None, space: Space, params: Any, key: Array, x: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The repaired points `(children, n_var)`, their `f` and `g`, and whether any still violates the repair."""
-    x, undone = repaired(repair, space, x)
-    f, g = problem.evaluate(x, params=params, key=random.as_key(key) if problem.domain.noisy else None)
-    return x, f, g, undone.any()
+    problem: Problem,
+    repair: Callable[[Array], Array] | None,
+    space: Space,
+    params: Any,
+    key: Array,
+    asked: Any,
+) -> tuple[Array, Array, Array, Array | None, Array]:
+    """The repaired points `(children, n_var)`, their `f` and `g`, the gradients of those that are `Aimed`, and whether
+    any still violates the repair."""
+    x, undone = repaired(repair, space, points_of(asked))
+
+    def evaluate(x: Array, key: Array) -> tuple[Array, Array]:
+        return problem.evaluate(x, params=params, key=key if problem.domain.noisy else None)
+
+    if not isinstance(asked, Aimed):
+        return x, *evaluate(x, random.as_key(key)), None, undone.any()
+    n, (plain_key, aimed_key) = len(asked.aims.shift), random.split(random.as_key(key))
+    plain_f, plain_g = evaluate(x[:-n], plain_key)
+    try:
+        f, g, gradient = differentiated(lambda x: evaluate(x, aimed_key), x[-n:])
+        by_f, by_g = asked.aims.derivatives(f * space.signs, g)
+        gradients = gradient(by_f * space.signs, by_g)
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise ValueError(f"gradients=True, but JAX cannot differentiate {problem!r}: {error}") from error
+    return x, jnp.vstack([plain_f, f]), jnp.vstack([plain_g, g]), gradients, undone.any()
 
 
 def evaluated(
@@ -30,19 +51,23 @@ def evaluated(
     per_run: PerRun,
     params: tuple[Any, Any],
     counters: Counters,
-    x: Array,
+    asked: Any,
 ) -> tuple[Evaluated, Counters]:
     """The points `(runs, children, n_var)` with their `values_of_one_run`, and the counters after them.
 
     `params` are the problem's own, or None; and those of each run's instance, or None.
     """
-    left = step.max_evals - counters.evals
+    n_gradients = asked.aims.shift.shape[1] if isinstance(asked, Aimed) else 0
+    left, spent = (
+        step.max_evals - counters.evals,
+        costs_of(points_of(asked).shape[1], n_gradients).cumsum(dtype=np.int32),
+    )
 
-    def one(step: Step, shared: Any, own: Any, x: Array) -> tuple[Evaluated, Array]:
+    def one(step: Step, shared: Any, own: Any, asked: Any) -> tuple[Evaluated, Array]:
         key = jax.random.key_data(step_keys(step.key, counters.step)[NOISE])
-        x, f, g, undone = values(step.space, shared if own is None else own, key, x)
-        return Evaluated(x, f, g, jnp.arange(len(x)) < left), undone
+        x, f, g, gradients, undone = values(step.space, shared if own is None else own, key, asked)
+        return Evaluated(x, f, g, spent <= left, gradients), undone
 
-    children, undone = over_runs(one, step, per_run, *params, x)
-    evals = counters.evals + jnp.minimum(x.shape[1], left)
+    children, undone = over_runs(one, step, per_run, *params, asked)
+    evals = counters.evals + jnp.minimum(spent[-1], left)
     return children, Counters(counters.step + 1, evals, counters.repair_undone | undone.any())

@@ -18,6 +18,7 @@ from jaxmoea.engine.step.protocol import checked_asked, checked_report
 from jaxmoea.kernels import random
 from jaxmoea.kernels.fitness.crowding import crowded_survivors
 from jaxmoea.kernels.geometry.normalization import highest, lowest
+from jaxmoea.kernels.gradient import EVALS_PER_GRADIENT, Aim
 from jaxmoea.kernels.order import count
 from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.kernels.survival.archive import empty_archive, update_archive
@@ -74,6 +75,24 @@ class Evaluated(NamedTuple):
     f: Any
     g: Any
     counted: Any
+    gradients: Any = None  # of the last points, if these were `Aimed`
+
+
+class Aimed(NamedTuple):
+    """Points, of which the last are to be evaluated with the gradient of their aims."""
+
+    x: Any
+    aims: Aim
+
+
+def points_of(asked: Any) -> Any:
+    """Those of what `Step.ask` proposes."""
+    return asked.x if isinstance(asked, Aimed) else asked
+
+
+def costs_of(n_points: int, n_gradients: int) -> np.ndarray:
+    """The evaluations that each point of a step counts as."""
+    return np.where(np.arange(n_points) < n_points - n_gradients, 1, EVALS_PER_GRADIENT).astype(np.int32)
 
 
 @jax.tree_util.register_dataclass
@@ -105,16 +124,23 @@ class Step:
         """`init` for a first population that the caller has put together."""
         return self._started(*_solutions(given, self.space.signs), is_given=True)
 
-    def ask(self, counters: Counters, run: RunState) -> tuple[Array, RunState]:
+    def ask(self, counters: Counters, run: RunState) -> tuple[Any, RunState]:
         x, state = checked_asked(self.algorithm.ask(run.state, self._context(counters, ASK)), self.space)
         if run.not_finite is not None:
             x = computed_once(x)
             run = run._replace(not_finite=run.not_finite + _not_finite(x))
-        return self._settled(x), run._replace(state=state)
+        x = self._settled(x)
+        return Aimed(x, self.algorithm._aims(state)) if self.algorithm._n_gradients else x, run._replace(
+            state=state
+        )
 
     def tell(self, counters: Counters, run: RunState, evaluated: Evaluated) -> RunState:
         children, evals, failures = _solutions(evaluated, self.space.signs)
-        state = self.algorithm.tell(run.state, children, self._context(counters, TELL))
+        state = run.state
+        if evaluated.gradients is not None:
+            state = self.algorithm._with_gradients(state, evaluated.gradients)
+            evals += (EVALS_PER_GRADIENT - 1) * count(evaluated.counted[-len(evaluated.gradients) :])
+        state = self.algorithm.tell(state, children, self._context(counters, TELL))
         best = None if run.best is None else update_archive(run.best, children)
         return run._replace(state=state, best=best, evals=run.evals + evals, failures=run.failures + failures)
 
@@ -202,7 +228,7 @@ def check_form(before: RunState, after: RunState) -> None:
 @named_in_outlines
 def _solutions(evaluated: Evaluated, signs: Array) -> tuple[Solutions, Array, Array]:
     """The points as an algorithm sees them, how many were evaluated, and how many of those failed."""
-    x, f, g, counted = evaluated
+    x, f, g, counted, _ = evaluated
     solutions = Solutions.with_violations(x, f * signs, g)
     return computed_once(solutions.only(counted)), count(counted), count(counted & ~solutions.valued)
 

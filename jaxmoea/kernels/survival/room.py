@@ -11,25 +11,23 @@ from jaxmoea.kernels.solutions import Solutions, column_pairs
 from jaxmoea.kernels.xla.layout import computed_once
 
 _ROUNDS = 5
-# How much a gap counts in an objective on which the other point is better. Little favours convergence, and more
-# an even front.
-_EARLY, _LATE, _TURN = 0.02, 0.4, 0.75
 
 
-def survivors(candidates: Solutions, u: Array, k: int, progress: Array) -> tuple[Array, Array]:
+def survivors(candidates: Solutions, u: Array, k: int, evenness: float) -> tuple[Array, Array]:
     """The best `k` in order, and which of all candidates are feasible, distinct and non-dominated.
 
-    They go by violation, then by fewer dominators, then by room. Of equal points the first stays.
+    They go by violation, then by fewer dominators, then by room. Of equal points the first stays. `evenness` is how
+    much a gap counts in an objective on which the other point is better: little favours convergence.
     """
     f, feasible = candidates.f, candidates.feasible
     dominators = computed_once(count(dominates(f[None], f[:, None]) & feasible))
     dominators = jnp.where(repeats(f, feasible), len(f), dominators)
     leading = computed_once(feasible & (dominators == 0))
-    room = _room(u, leading, jnp.where(progress < _TURN, _EARLY, _LATE).astype(u.dtype))
+    room = _room(u, leading, evenness)
     return best(k, candidates.violation, jnp.where(leading, -room, dominators.astype(room.dtype))), leading
 
 
-def _room(u: Array, alive: Array, weight: Array) -> Array:
+def _room(u: Array, alive: Array, weight: float) -> Array:
     """The distance at which each point would go, if the one nearest to another were deleted again and again.
 
     A point goes at its smallest distance to one that outlives that moment. A few rounds of this rule for all
