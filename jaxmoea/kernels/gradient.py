@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmoea.kernels.xla.layout import computed_once
+
 # What a value with its gradient counts as: reverse-mode differentiation costs about two more evaluations.
 EVALS_PER_GRADIENT = 3
 
@@ -24,7 +26,7 @@ class Aim(NamedTuple):
     def of_objectives(self, f: Array) -> Array:
         """The first of the two terms."""
         m = f.shape[-1]
-        return jax.nn.logsumexp(self.factor[..., :m] * (f - self.shift[..., :m]), axis=-1)
+        return computed_once(jax.nn.logsumexp(self.factor[..., :m] * (f - self.shift[..., :m]), axis=-1))
 
     def derivatives(self, f: Array, g: Array) -> tuple[Array, Array]:
         """Those of the cost, by `f` and by `g`."""
@@ -55,4 +57,16 @@ def downhill(gradient: Array, x: Array, lower: Array, upper: Array, span: Array)
     slopes = jnp.where(span > 0, gradient * span, 0)
     is_finite = jnp.isfinite(slopes).all(axis=1)
     is_blocked = jnp.where(slopes > 0, x - lower, upper - x) <= 1e-6 * span
-    return jnp.where(is_finite[:, None] & ~is_blocked, slopes, 0), is_finite
+    return computed_once((jnp.where(is_finite[:, None] & ~is_blocked, slopes, 0), is_finite))
+
+
+def secant_rate(moved: Array, turned: Array, is_long: Array, otherwise: Array) -> Array:
+    """For each row, the long or the short step size of Barzilai and Borwein, "Two-Point Step Size Gradient Methods".
+
+    The last step has `moved` the point and `turned` its slopes. `otherwise` is for a cost that is not convex along it.
+    """
+    distance, curvature, change = computed_once(
+        [(a * b).sum(axis=1) for a, b in ((moved, moved), (moved, turned), (turned, turned))]
+    )
+    rate = jnp.where(is_long, distance / curvature, curvature / change)
+    return computed_once(jnp.where((curvature > 0) & jnp.isfinite(rate), rate, otherwise))

@@ -56,7 +56,7 @@ def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
 
 def normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
     """Standard normal floats."""
-    return 2**0.5 * jax.lax.erf_inv(2 * uniform(key, shape) - 1)
+    return computed_once(2**0.5 * jax.lax.erf_inv(2 * uniform(key, shape) - 1))
 
 
 def below(key: Array, limit: Array | int, shape: tuple[int, ...] = ()) -> Array:

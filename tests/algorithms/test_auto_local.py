@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto import covariance
+from jaxmoea.algorithms.auto import strategy as strategies
 from jaxmoea.kernels import Solutions, random
 from jaxmoea.kernels.geometry.scale import Scale
 from jaxmoea.kernels.gradient import Aim
@@ -29,14 +29,14 @@ def strategy_alone(cost, n_var, generations):
         x = space.snap(strategy.children(draws, space))
         f = jnp.tile(jax.vmap(cost)(x)[:, None], 2)
         told = strategy.told(Solutions.of(x, f), draws, jnp.full(12, strategy.has_started))
-        if n_var > covariance.MOST_CORRELATED:  # whose generations would be larger
+        if n_var > strategies.MOST_CORRELATED:  # whose generations would be larger
             told = told._replace(search=told.search._replace(size=jnp.int32(12)))
         later = told.advanced(key, elite, scale, space, jnp.int32(10**7))
         return later, (f.min(), later.distribution.root, later.search.number)
 
     keys = jax.random.split(jax.random.key(1), generations)
     return jax.device_get(
-        jax.jit(lambda: jax.lax.scan(step, covariance.Strategy.unborn(n_var, 2), keys))()[1]
+        jax.jit(lambda: jax.lax.scan(step, strategies.Strategy.unborn(n_var, 2), keys))()[1]
     )
 
 

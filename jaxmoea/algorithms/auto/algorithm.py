@@ -11,7 +11,6 @@ from jaxmoea._checks import whole_number
 from jaxmoea._settings import optional, size, table
 from jaxmoea.algorithms.auto import niches, novelty, schedule
 from jaxmoea.algorithms.auto.archive import Archive, new_archive, offered
-from jaxmoea.algorithms.auto.covariance import Strategy
 from jaxmoea.algorithms.auto.descent import Descent
 from jaxmoea.algorithms.auto.memory import first_memory, remembered
 from jaxmoea.algorithms.auto.operator_selection import (
@@ -22,6 +21,7 @@ from jaxmoea.algorithms.auto.operator_selection import (
     OperatorSelection,
     gains_of,
 )
+from jaxmoea.algorithms.auto.strategy import Strategy
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
 from jaxmoea.kernels import random
 from jaxmoea.kernels.geometry.normalization import lowest
@@ -32,7 +32,6 @@ from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.kernels.survival.archive import empty_archive
 from jaxmoea.kernels.survival.room import survivors
 from jaxmoea.kernels.survival.subset import chosen
-from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.variation import near_mating, portfolio
 from jaxmoea.variation.operators import CrossoverFunction, MutationFunction
 from jaxmoea.variation.space import Space
@@ -189,7 +188,7 @@ class Auto(Algorithm):
         space, n, seen = context.space, self.children_per_step, state.seen
         source, operator = state.credit.draw(selection_key, n, self._supply(state, context))
         operator = operator % 2 if self._has_own_operators else operator
-        draws = computed_once(random.normal(draw_key, (n, space.n_var)))
+        draws = random.normal(draw_key, (n, space.n_var))
         state = state._replace(source=source, move=operator, draws=draws)
         x = self._children(breeding_key, state, space)
         if state.descent is not None:

@@ -1,7 +1,4 @@
-"""Walkers, each of which follows the gradient towards one part of the front, and then starts again at another.
-
-Their step sizes are those of Barzilai and Borwein, "Two-Point Step Size Gradient Methods".
-"""
+"""Walkers, each of which follows the gradient towards one part of the front, and then starts again at another."""
 
 from typing import NamedTuple
 
@@ -11,9 +8,8 @@ from jax import Array
 
 from jaxmoea.algorithms.auto.aims import aim_at, best_for, random_directions
 from jaxmoea.kernels.geometry.scale import Scale, median
-from jaxmoea.kernels.gradient import Aim, downhill
+from jaxmoea.kernels.gradient import Aim, downhill, secant_rate
 from jaxmoea.kernels.solutions import Solutions, choose, feasibility_first
-from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.variation.space import Space
 
 _SOFTNESS = 0.03
@@ -89,18 +85,12 @@ def _started(key: Array, known: Solutions, scale: Scale, space: Space, n: int) -
 def _moved(walkers: Walkers, reached: Solutions, space: Space, step: Array) -> Walkers:
     """One step downhill; or half-way back, from a point that has failed or has no gradient."""
     x, span, lower, upper = reached.x, space.real_span, space.lower, space.upper
-    slopes, is_finite = computed_once(downhill(walkers.gradient, x, lower, upper, span))
+    slopes, is_finite = downhill(walkers.gradient, x, lower, upper, span)
     moved = (x - walkers.last_x) / jnp.where(span > 0, span, jnp.inf)
     turned = jnp.where(slopes != 0, slopes - walkers.last_slopes, 0)
-    distance, curvature, change = computed_once(
-        [(a * b).sum(axis=1) for a, b in ((moved, moved), (moved, turned), (turned, turned))]
-    )
-    rate = jnp.where(step % 2 == 0, distance / curvature, curvature / change)
-    rate = jnp.where((curvature > 0) & jnp.isfinite(rate), rate, 2 * walkers.rate)
+    rate = secant_rate(moved, turned, step % 2 == 0, 2 * walkers.rate)
     steepest = jnp.abs(slopes).max(axis=1) + 1e-30
-    rate = computed_once(
-        jnp.minimum(jnp.where(walkers.rate > 0, rate, _INWARDS / steepest), _LONGEST_STEP / steepest)
-    )
+    rate = jnp.minimum(jnp.where(walkers.rate > 0, rate, _INWARDS / steepest), _LONGEST_STEP / steepest)
     ahead = x - rate[:, None] * slopes * span
     ahead = jnp.clip(ahead, x + _TO_A_BOUND * (lower - x), x + _TO_A_BOUND * (upper - x))
     return choose(

@@ -1,23 +1,18 @@
-"""An evolution strategy that learns a covariance for one part of the front, and then starts again at another.
-
-It adapts a square root of the covariance, and so needs no decomposition: Beyer and Sendhoff, "Simplify Your Covariance
-Matrix Adaptation Evolution Strategy". The worse half of a generation counts too, with the negative weights and the
-learning rates of Hansen, "The CMA Evolution Strategy: A Tutorial". Only real variables move.
-"""
+"""An evolution strategy that learns a covariance for one part of the front, and then starts again at another."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxmoea.algorithms.auto.aims import aim_at, best_for, random_directions
 from jaxmoea.kernels import random
 from jaxmoea.kernels.branching import only_if
+from jaxmoea.kernels.covariance import adapted, steps_of
 from jaxmoea.kernels.geometry.scale import Scale
 from jaxmoea.kernels.order import count, maximum, minimum, rank, running_count
 from jaxmoea.kernels.solutions import Solutions, feasibility_first
-from jaxmoea.kernels.xla.layout import computed_once
 from jaxmoea.variation.space import Space
 
 MOST_CORRELATED = 100  # variables; with more, the covariance is diagonal
@@ -76,7 +71,7 @@ class Strategy(NamedTuple):
 
     def children(self, draws: Array, space: Space) -> Array:
         """From standard normal `draws`, `(children, n_var)`."""
-        return self.distribution.mean + _times(self.distribution.root, draws) * space.real_span
+        return self.distribution.mean + steps_of(self.distribution.root, draws) * space.real_span
 
     def told(self, children: Solutions, draws: Array, is_own: Array) -> "Strategy":
         """With its own children in the generation."""
@@ -108,36 +103,14 @@ class Strategy(NamedTuple):
 def _updated(strategy: Strategy, scale: Scale, space: Space, evals: Array) -> tuple[Distribution, Array]:
     """The next distribution, and whether the search has converged or stalled."""
     search, (mean, root, path, best, idle), (draws, values, size) = strategy
-    aim, span = aim_at(search.direction, search.softness, scale), space.real_span
-    is_told, n = jnp.arange(SLOTS) < size, jnp.maximum(count(span > 0), 1).astype(float)
-    draws = computed_once(jnp.where(is_told[:, None] & (span > 0), draws, 0))
-    steps = computed_once(_times(root, draws))
-
+    is_told, n = jnp.arange(SLOTS) < size, jnp.maximum(count(space.real_span > 0), 1)
     values = jnp.vstack([values, best])
-    score = computed_once(search.softness * aim.of_objectives(values[:, :-1]))
+    score = search.softness * aim_at(search.direction, search.softness, scale).of_objectives(values[:, :-1])
     cost = feasibility_first(score, values[:, -1])
     place = rank(jnp.where(is_told, cost[:-1], jnp.inf), ~is_told)
-    # A child beyond a bound was evaluated on it, and falls behind by the share of its step that was cut off.
-    x = mean + steps * span
-    cut = (x - jnp.clip(x, space.lower, space.upper)) / jnp.where(span > 0, span, 1)
-    outside = _squares(cut) / (_squares(steps) + 1e-30)
-    place = rank(jnp.where(is_told, place + size * outside, jnp.inf))
-    rates = computed_once(_rates(place, size, n, is_diagonal=root.ndim == 1))
-
-    gains = jnp.maximum(rates.weights, 0)
-    path = (1 - rates.path) * path + jnp.sqrt(rates.path * (2 - rates.path) * rates.mass) * _sum(gains, draws)
-    # A long draw would shrink the covariance by too much.
-    weights = rates.weights * jnp.where(rates.weights > 0, 1, n / (_squares(draws) + 1e-30))
-    path, weights = computed_once((path, rates.rank_mu * weights / 2))
-    if root.ndim == 1:
-        learnt = _sum(weights, steps * draws) + rates.rank_one / 2 * root * path**2
-    else:
-        learnt = _product((weights[:, None] * steps).T, draws)
-        learnt += rates.rank_one / 2 * jnp.outer(_times(root, path), path)
-    decay = (rates.rank_one + rates.rank_mu * rates.weights.sum()) / 2
-    growth = rates.step * (jnp.sqrt(_squares(path) / n) / (1 - 1 / (4 * n)) - 1)
-    root = computed_once(jnp.exp(jnp.minimum(growth, 1)) * ((1 - decay) * root + learnt))
-    mean = jnp.clip(mean + span * _sum(gains, steps), space.lower, space.upper)
+    mean, root, path = adapted(
+        mean, root, path, draws, place, size, (space.lower, space.upper, space.real_span)
+    )
 
     least = minimum(cost[:-1], is_told)
     is_better = least < cost[-1]
@@ -148,32 +121,6 @@ def _updated(strategy: Strategy, scale: Scale, space: Space, evals: Array) -> tu
     reach = jnp.abs(root).max()
     is_over = is_flat | (idle > 10 + 30 * n / size) | ~((reach > 1e-9) & (reach < 10))
     return Distribution(mean, root, path, best, idle), is_over
-
-
-class _Rates(NamedTuple):
-    weights: Array  # (SLOTS,) of the children; the positive ones sum to 1
-    mass: Array  # the number of children that these are worth
-    path: Array
-    step: Array
-    rank_one: Array
-    rank_mu: Array
-
-
-def _rates(place: Array, size: Array, n: Array, is_diagonal: bool) -> _Rates:
-    """The tutorial's Table 1, for a generation of `size`."""
-    weights = jnp.where(place < size, jnp.log((size + 1) / (2.0 * (place + 1))), 0)
-    gains, losses = jnp.maximum(weights, 0), jnp.maximum(-weights, 0)
-    gain, loss, gain_squares, loss_squares = (
-        jnp.stack([gains, losses, gains**2, losses**2]).sum(axis=1) + 1e-9
-    )
-    mass, faster = gain**2 / gain_squares, (n + 2) / 3 if is_diagonal else 1
-    path = (mass + 2) / (n + mass + 5)
-    damping = 1 + 2 * jnp.maximum(jnp.sqrt(jnp.abs(mass - 1) / (n + 1)) - 1, 0) + path
-    one = faster * 2 / ((n + 1.3) ** 2 + mass)
-    mu = jnp.minimum(faster * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass), 1 - one)
-    negative = jnp.minimum(1 + one / mu, 1 + 2 * loss**2 / loss_squares / (mass + 2))
-    negative = jnp.minimum(negative, (1 - one - mu) / (n * mu))
-    return _Rates(gains / gain - negative * losses / loss, mass, path, path / damping, one, mu)
 
 
 def _restarted(
@@ -211,20 +158,3 @@ def _restarted(
     worst = jnp.zeros_like(distribution.best).at[-1].set(jnp.inf)
     fresh = Distribution(mean, root, jnp.zeros_like(mean), worst, jnp.int32(0))
     return jax.tree.map(lambda new, old: new.astype(old.dtype), (search, fresh), (last, distribution))
-
-
-def _times(root: Array, draws: Array) -> Array:
-    return draws * root if root.ndim == 1 else _product(draws, root.T)
-
-
-def _product(a: Array, b: Array) -> Array:
-    # An accelerator would multiply with three digits.
-    return computed_once(jnp.matmul(*computed_once((a, b)), precision=lax.Precision.HIGHEST))
-
-
-def _sum(weights: Array, rows: Array) -> Array:
-    return computed_once((weights[:, None] * rows).sum(axis=0))
-
-
-def _squares(rows: Array) -> Array:
-    return computed_once((rows * rows).sum(axis=-1))
