@@ -69,7 +69,7 @@ def census(name: str, device: Any, inside_jit: bool) -> record.Row:
     from jaxmoea.engine.step.evaluation import evaluated, values_of_one_run
     from jaxmoea.engine.step.loop import Parts
     from jaxmoea.engine.step.mapping import over_runs
-    from jaxmoea.engine.step.step import Counters, Step
+    from jaxmoea.engine.step.step import Asked, Counters, Step
 
     algorithm, problem = jm.get_algorithm(name, pop_size=_CASE.pop_size), ours.benchmark(_CASE)
     request = Request(algorithm, problem, seeds=_RUNS, max_evals=_CASE.max_evals)
@@ -80,7 +80,7 @@ def census(name: str, device: Any, inside_jit: bool) -> record.Row:
         return Parts(partial(over_runs, Step.ask, *inputs), evaluate, partial(over_runs, Step.tell, *inputs))
 
     def start(inputs: Any, initial: Any) -> Any:
-        first = parts(inputs).evaluate(counters, over_runs(Step.sample, *inputs, initial))[0]
+        first = parts(inputs).evaluate(counters, Asked(over_runs(Step.sample, *inputs, initial)))[0]
         return over_runs(Step.init, *inputs, initial, first)
 
     def advance(inputs: Any, *loop: Any) -> Any:

@@ -49,6 +49,11 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def array_module(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is traced; else NumPy, which compiles nothing and keeps float64."""
+    return jax.numpy if is_traced(*trees) else np
+
+
 def is_key(value: Any) -> bool:
     """Whether `value` is an array of JAX random keys, or the shape of one."""
     has_jax_dtype = isinstance(value, (jax.Array, jax.ShapeDtypeStruct))

@@ -96,7 +96,7 @@ def pick(
     f = rows[list(objectives)].to_numpy(float) * np.where(list(objectives.values()), -1, 1)
     best = _non_dominated(f)
     front, f = rows.iloc[best], f[best]
-    chosen = choice.knee(f) if knee else choice.closest_to_goal(f, _weights(weights, list(objectives)))
+    chosen = int(choice.Rule(None if knee else _weights(weights, list(objectives))).best(f))
     if out:
         write_text(out, csv_text(front))
     if html:

@@ -132,11 +132,16 @@ def _problem(given: Mapping[str, Any], name: str, code: UserCode, client: Any) -
     if model is None:
         with at("command"):
             model = Command(
-                given["command"], code.folder, schema, calls.pop("timeout", None), encoding=given["encoding"]
+                given["command"],
+                code.folder,
+                schema,
+                calls.pop("timeout", None),
+                encoding=given["encoding"],
+                noisy=noisy,
             )
         calls["cancel"] = model.cancel
     else:
-        check_signature(model, schema.variables)
+        check_signature(model, schema.variables, may_take_seed=noisy)
         if "timeout" in calls or whole_number("workers", calls.get("workers", 1)) > 1:
             calls["executor"] = "processes"
     if client is not None:

@@ -68,6 +68,10 @@ function hoverText(row) {
   return axes.slice(0, MOST_HOVER_LINES).map((index) => line(columns[index])).join("<br>");
 }
 
+function errorBars(column, members) {
+  return column.errors ? { array: members.map((row) => column.errors[row]), color: "#999", thickness: 1, width: 0 } : { visible: false };
+}
+
 function drawScatter() {
   const threeD = scatterAxes[2] >= 0;
   const used = scatterAxes.slice(0, threeD ? 3 : 2).map((index) => columns[index]);
@@ -78,6 +82,7 @@ function drawScatter() {
     type: threeD ? "scatter3d" : rows.length > 5000 ? "scattergl" : "scatter",
     mode: "markers",
     ...Object.fromEntries(used.map((column, axis) => ["xyz"[axis], members.map((row) => column.places[row])])),
+    ...Object.fromEntries(used.map((column, axis) => [`error_${"xyz"[axis]}`, errorBars(column, members)])),
     customdata: members,
     hovertext: members.map(hoverText),
     hoverinfo: "text",

@@ -57,6 +57,7 @@ def explore(
     objectives: Mapping[str, bool],
     *,
     variables: Sequence[str] = (),
+    errors: np.ndarray | None = None,
     title: str = "Pareto front",
     picked: int | None = None,
     path: str | PathLike[str] | None = None,
@@ -67,6 +68,7 @@ def explore(
         table: A row per solution, of numbers, bools or text.
         objectives: The objectives' columns, and whether each is maximised.
         variables: The other columns that start with an axis of their own. All are shown on hover.
+        errors: The standard errors of the objectives, `(rows, n_obj)`, to draw as bars.
         title: The page's heading.
         picked: The position of a row to mark.
         path: Where to save the page, if anywhere.
@@ -78,6 +80,8 @@ def explore(
     for name in (*objectives, *variables):
         one_of("column", name, names)
     columns = [_column(name, table.iloc[:, index], objectives.get(name)) for index, name in enumerate(names)]
+    for name, column in zip(objectives, () if errors is None else errors.T, strict=False):
+        columns[names.index(name)]["errors"] = np.nan_to_num(column).tolist()
     varying = [name for name in variables if table.iloc[:, names.index(name)].astype(str).nunique() > 1]
     data = {
         "columns": columns,

@@ -54,6 +54,7 @@ class Command:
         timeout: float | None,
         *,
         encoding: str | None = None,
+        noisy: bool = False,
     ) -> None:
         if not isinstance(arguments, list) or not arguments or not isinstance(arguments[0], str):
             raise TypeError(
@@ -62,7 +63,9 @@ class Command:
             )
         self.code_of_model = self._arguments = [_text(argument) for argument in arguments]
         self._folder, self._outputs, self._timeout = folder, schema.outputs, timeout
-        self._fields = {*schema.variables, *schema.columns, "dir"}
+        self._fields = {*schema.variables, *schema.columns, "dir", *["seed"] * noisy}
+        fields = {found[1] for argument in self._arguments for found in _FIELD.finditer(argument)}
+        self.needs_seed = noisy and "seed" in fields - set(schema.variables)
         self._encoding = _checked_encoding(encoding)
         self._running: set[int] = set()
         self._has_worked = False
@@ -75,7 +78,10 @@ class Command:
                 tempfile.TemporaryDirectory("", "jaxmoea-", ignore_cleanup_errors=True)
             )
             given = stack.enter_context(tempfile.TemporaryFile())  # a pipe would fill up if it is not read
-            given.write(_json(variables).encode() + b"\n")
+            design = {
+                name: value for name, value in variables.items() if name != "seed" or not self.needs_seed
+            }
+            given.write(_json(design).encode() + b"\n")
             given.seek(0)
             printed, errors = (
                 stack.enter_context(contextlib.closing(Tail(size))) for size in (_OUTPUT_BYTES, _ERROR_BYTES)
@@ -199,6 +205,10 @@ class Command:
                 if name in self._fields or not re.fullmatch(r"[^\W\d]\w*(\[\d+\])?", name):
                     continue
                 is_bare = len(argument.split()) == 1 and not argument[: found.start()].endswith("$")
+                if is_bare and name == "seed":
+                    raise ValueError(
+                        "{seed} is filled in only with noisy = true. For the text itself, write {{seed}}."
+                    )
                 if is_bare or difflib.get_close_matches(name, self._fields, cutoff=0.75):
                     raise ValueError(
                         f"{unknown_name('variable', name, self._fields)} For the text itself, write {{{{{name}}}}}."

@@ -13,6 +13,7 @@ from jaxmoea._checks import flags, is_traced, real_array, unknown_name, warn, wh
 from jaxmoea.schema import Schema
 from jaxmoea.schema.labels import by_name, has_order, labels_of
 from jaxmoea.schema.schema import holds_designs
+from jaxmoea.schema.tree import Tree
 from jaxmoea.variation.space import Space
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -66,11 +67,14 @@ class Domain:
     variable_names: tuple[str, ...]
     objective_names: tuple[str, ...]
     schema: Schema | None = None  # of a problem with named variables
+    tree: Tree | None = None  # of one whose variables are a pytree. Only its bounds may be infinite
 
     def as_data(self) -> dict[str, Any]:
         """What a file holds of it."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         schema = fields.pop("schema")
+        if (tree := fields.pop("tree")) is not None:
+            return fields | {"like": tree.centre, "scale": tree.spread}
         return fields if schema is None else fields | {"variables and constraints": schema.to_json()}
 
     def shown(self, x: np.ndarray) -> str:
@@ -90,6 +94,8 @@ class Domain:
 
     def coordinates(self, x: Any, role: str) -> Any:
         """A user's points as those of the search. A bare array holds these already."""
+        if self.tree is not None:
+            return self.tree.flattened(x)
         if self.schema is None:
             return by_name(role, x, self.variable_names, "variable")
         if holds_designs(x):
@@ -116,6 +122,8 @@ class Domain:
         }
         layout = layout if self.schema is None else self.schema.layout()
         signs = np.where(self.maximize, -1, 1).astype(lower.dtype)
+        if self.tree is not None:
+            layout["centre"], layout["spread"] = np.array([self.tree.centre, self.tree.spread], lower.dtype)
         return Space(lower, upper, len(self.maximize), signs=signs, **layout)  # type: ignore[arg-type]
 
     def check_whole_numbers(self, dtype: np.dtype) -> None:

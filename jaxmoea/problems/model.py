@@ -14,12 +14,13 @@ import numpy as np
 from jaxmoea._checks import unknown_name, warn
 from jaxmoea.problems.domain import Domain
 from jaxmoea.problems.python import PythonFunction
+from jaxmoea.problems.seeds import needs_seed
 from jaxmoea.schema import Schema
 
 _FEWEST_VALUES = 1000  # that a real variable's range should hold
 
 
-def check_signature(model: Any, names: Sequence[str]) -> None:
+def check_signature(model: Any, names: Sequence[str], *, may_take_seed: bool = False) -> None:
     """Refuse a model that cannot be called with these keywords, without calling it."""
     if not callable(model):
         raise TypeError(f"The model must be a function that takes the variables by name, got {model!r}.")
@@ -34,10 +35,12 @@ def check_signature(model: Any, names: Sequence[str]) -> None:
         raise TypeError(
             f"The model is given each variable by name. {unknown_name('argument of the model', name, unused)}"
         )
-    for name in (one.name for one in named if one.default is one.empty and one.name not in names):
+    given = [*names, *["seed"] * may_take_seed]
+    for name in (one.name for one in named if one.default is one.empty and one.name not in given):
+        seeded = " A Python model is given a seed if it is noisy=True." * (name == "seed")
         raise TypeError(
             f"The model needs the argument {name!r}, which is not among the variables: {', '.join(names)}. "
-            "Add it to them, or give it a default."
+            f"Add it to them, or give it a default.{seeded}"
         )
 
 
@@ -51,6 +54,7 @@ def python_function(model: Callable[..., Any], domain: Domain, name: str, **opti
         name=name,
         tolerance=schema.outputs.tolerance,
         read=schema.outputs.read,
+        takes_seed="seed" not in schema.variables and needs_seed(model),
         code=(
             getattr(model, "code_of_model", model),
             [choice.values for choice in schema.choices().values()],
@@ -141,5 +145,5 @@ def _float64_advice() -> str:
     return "" if jnp.result_type(float) == np.float64 else advice
 
 
-def _call(model: Callable[..., Any], schema: Schema, x: np.ndarray) -> Any:
-    return model(**schema.arguments(x))
+def _call(model: Callable[..., Any], schema: Schema, x: np.ndarray, **seed: int) -> Any:
+    return model(**schema.arguments(x), **seed)

@@ -1,6 +1,7 @@
 """`Problem`: functions of one point, and the box to search."""
 
-from collections.abc import Callable, Mapping
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Unpack
 
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax._src.config import check_static_indices
 
-from jaxmoea._checks import explaining_tracer_errors, real_array, real_number
+from jaxmoea._checks import explaining_tracer_errors, is_key, real_array, real_number
 from jaxmoea.kernels.xla.constants import release_tables
 from jaxmoea.problems.domain import (
     Domain,
@@ -31,7 +32,9 @@ from jaxmoea.problems.model import (
 from jaxmoea.problems.overflow import overflows
 from jaxmoea.problems.pymoo_adapter import from_python_arguments
 from jaxmoea.problems.python import PythonFunction
+from jaxmoea.problems.seeds import seed_of
 from jaxmoea.schema.schema import Schema
+from jaxmoea.schema.tree import described_tree
 
 
 class Problem:
@@ -136,7 +139,8 @@ class Problem:
                 `x` and `result` (the progress so far). `"fail"` counts the point as failed and goes on.
             timeout: Seconds from the start of a call until it is given up. Only `executor="processes"` can end it.
             retries: How often a call is repeated after an exception, a crash, a time-out, None or a lone NaN.
-            noisy: Values vary from call to call, so a point that comes up again is evaluated again.
+            noisy: Values vary from call to call, so a point that comes up again is evaluated again. If the function
+                has a required parameter `seed`, it gets another integer there at each call.
         """
         refuse_unknown_keywords(Problem.from_python, keywords)
         domain = describe(lower, upper, n_obj=n_obj, n_con=n_con, **keywords)
@@ -191,7 +195,7 @@ class Problem:
         """
         schema = Schema(variables, objectives, constraints, tolerance)
         extras = ["params"] * (jit and params is not None) + ["key"] * bool(jit and noisy)
-        check_signature(model, schema.variables + extras)
+        check_signature(model, schema.variables + extras, may_take_seed=noisy and not jit)
         domain, name = named_domain(schema, noisy), name or str(getattr(model, "__name__", "model"))
         calls: dict[str, Any] = {"workers": workers, "executor": executor, "on_error": on_error}
         calls |= {"timeout": timeout, "retries": retries, "asynchronous": asynchronous}
@@ -206,6 +210,59 @@ class Problem:
                 f"{option} is for a Python model. With jit=True, JAX evaluates all points at once."
             )
         return TracedModel(model, domain, params, name, version)
+
+    @staticmethod
+    def from_pytree(
+        objectives: Callable[..., Any],
+        like: Any,
+        *,
+        scale: Any = 1.0,
+        lower: Any = None,
+        upper: Any = None,
+        constraints: Callable[..., Any] | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
+        params: Any = None,
+        maximize: bool | Sequence[bool] = False,
+        noisy: bool = False,
+        objective_names: Sequence[str] | None = None,
+        name: str | None = None,
+        version: str | None = None,
+    ) -> "Problem":
+        """A problem whose functions take a pytree of floats, such as a network's weights, in place of `x`.
+
+        A solution's `variables` are such a pytree, and its `x` holds the leaves one after another. Arguments not
+        listed here are those of `Problem`.
+
+        Args:
+            like: The pytree around which the search starts.
+            scale: The standard deviation of the first points: a number, or a pytree like `like` of numbers or arrays.
+            lower: Likewise, if there are lower bounds. Where there is none, `Auto` goes as far as the search leads,
+                and any other algorithm stays within 10 times `scale`.
+            upper: The same for upper bounds.
+        """
+        tree, *bounds = described_tree(like, scale, lower, upper)
+
+        def of_vector(function: Any) -> Any:
+            return (lambda x, *more: function(tree.of(x), *more)) if callable(function) else function
+
+        problem = Problem(
+            of_vector(objectives),
+            tree.centre,
+            tree.centre,
+            constraints=of_vector(constraints),
+            equalities=of_vector(equalities),
+            tolerance=tolerance,
+            params=params,
+            name=name or str(getattr(objectives, "__name__", "problem")),
+            version=version,
+            maximize=maximize,
+            noisy=noisy,
+            variable_names=tree.names(),
+            objective_names=objective_names,
+        )
+        problem.domain = dataclasses.replace(problem.domain, lower=bounds[0], upper=bounds[1], tree=tree)
+        return problem
 
     @staticmethod
     def from_pymoo(problem: Any, **options: Any) -> "Problem":
@@ -245,15 +302,15 @@ class Problem:
     def evaluate(self, x: Any, *, params: Any = None, key: jax.Array | None = None) -> tuple[Any, Any]:
         """Objectives `(points, n_obj)` and constraints `(points, n_con)` of `x`, `(points, n_var)`.
 
-        `params` replaces the problem's own. A noisy problem needs a `key`. With named variables, `x` may be a
-        dict, a list of them or a DataFrame.
+        `params` replaces the problem's own. A noisy problem needs a `key`, or one for each point. With named
+        variables, `x` may be a dict, a list of them or a DataFrame; and after `from_pytree`, a pytree.
         """
         x = jnp.asarray(self.domain.coordinates(x, "x"), dtype=float)
         self.domain.check_points(x)
         if self.domain.noisy and key is None:
             raise ValueError("This problem is noisy: pass a key, such as key=jax.random.key(0).")
         params = self.params if params is None else params
-        keys = jax.random.split(key, len(x)) if self.domain.noisy and key is not None else None
+        keys = _key_for_each(key, len(x)) if self.domain.noisy else None
         return jax.vmap(lambda point, key: self._at_point(point, params, key))(x, keys)
 
     def __repr__(self) -> str:
@@ -320,7 +377,10 @@ class PythonProblem(Problem):
             raise ValueError("A problem made by from_python has no params.")
         x = real_array("x", self.domain.coordinates(x, "x"))
         self.domain.check_points(x)
-        return self.python.evaluate(x)
+        if key is None or not self.python.takes_seed:
+            return self.python.evaluate(x)
+        words = jax.vmap(lambda key: jax.random.bits(key, (), jnp.uint32))(_key_for_each(key, len(x)))
+        return self.python.evaluate(x, [seed_of(word, 0) for word in words.tolist()])
 
 
 class TracedModel(Problem):
@@ -358,6 +418,16 @@ class TracedModel(Problem):
     def _values(self, x: jax.Array, params: Any, key: jax.Array | None) -> tuple[Any, Any, dict[str, Any]]:
         with _full_precision():
             return traced_values(self._model, self._schema, x, params, key, self._as_floats)
+
+
+def _key_for_each(key: Any, n_points: int) -> jax.Array:
+    if not (is_key(key) and key.ndim):
+        return jax.random.split(key, n_points)
+    if key.shape != (n_points,):
+        raise ValueError(
+            f"key must be one key, or one for each of the {n_points} points; got shape {key.shape}."
+        )
+    return key
 
 
 def _full_precision() -> Any:

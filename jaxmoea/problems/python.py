@@ -1,9 +1,11 @@
 """A problem's function in plain Python, which the engine calls between compiled steps."""
 
 import contextlib
+import functools
+import secrets
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,8 @@ import numpy as np
 from jaxmoea._checks import flags, one_of, real_number, warn, whole_number
 from jaxmoea.problems.domain import Domain
 from jaxmoea.problems.returned import ChangedUnit, Reader, Units, is_nothing
+from jaxmoea.problems.seeds import needs_seed, seed_of
+from jaxmoea.problems.workers import inside
 from jaxmoea.problems.workers.pools import SetupError, workers_of
 from jaxmoea.problems.workers.schedule import Ended, Schedule
 
@@ -26,6 +30,7 @@ class PythonFunction:
         gives_up_after: End the run if this many calls fail before any has worked.
         cancel: Ends the calls under way, when a run is left without waiting for them.
         code: What tells this function from another, if not the function itself.
+        takes_seed: Whether a noisy function is given `seed=`; by default, if it needs that.
     """
 
     def __init__(
@@ -47,6 +52,7 @@ class PythonFunction:
         gives_up_after: int | None = None,
         cancel: Callable[[], None] | None = None,
         code: Any = None,
+        takes_seed: bool | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"Expected a function of one point, got {function!r}.")
@@ -75,14 +81,20 @@ class PythonFunction:
         self.timeout = None if timeout is None else real_number("timeout", timeout, minimum=0)
         self.retries = whole_number("retries", retries, minimum=0)
         self.read, self.gives_up_after, self.cancel = read, gives_up_after, cancel
+        self.takes_seed = domain.noisy and (needs_seed(function, 1) if takes_seed is None else takes_seed)
+        if domain.noisy and not self.takes_seed and not isinstance(executor, ThreadPoolExecutor | None):
+            warn(
+                f"{self.name} is noisy and takes no seed. Each worker process gets a copy of any random generator that "
+                "it uses, and would draw the same numbers. Give it a parameter seed, and make the generator from that."
+            )
         # Here, since workers each have a copy of the function, and the check of a stored point must count too.
         self.units = Units(() if domain.schema is None else domain.schema.outputs.names)
 
-    def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(self, x: np.ndarray, seeds: Sequence[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The objectives and constraints of float64 points, `(points, n_var)`."""
         f, g = np.empty((len(x), self.n_obj)), np.empty((len(x), self.n_con))
         with contextlib.closing(Evaluator(self)) as evaluator:
-            for outcome in evaluator.outcomes(x):
+            for outcome in evaluator.outcomes(x, seeds=seeds):
                 f[outcome.rows], g[outcome.rows] = outcome.f, outcome.g
         return f, g
 
@@ -109,6 +121,7 @@ class _Job(NamedTuple):
     rows: Any
     x: np.ndarray  # (rows, n_var)
     retries: int  # that are left
+    seeds: Sequence[int]  # one for each row, of which a call takes the first
 
 
 class Evaluator:
@@ -116,30 +129,34 @@ class Evaluator:
 
     def __init__(self, python: PythonFunction) -> None:
         self._python, self._reader = python, python.reader(transposes=python.vectorized)
-        self._schedule = Schedule(
-            python.function, python.name, python.workers, python.executor, python.timeout
+        function = (
+            functools.partial(inside.call_with_seed, python.function)
+            if python.takes_seed
+            else python.function
         )
+        self._schedule = Schedule(function, python.name, python.workers, python.executor, python.timeout)
         self._warned_of: set[type] = set()
         self._has_read = False
 
     def outcomes(
-        self, x: np.ndarray, goes_on: Callable[[], bool] = lambda: True
+        self, x: np.ndarray, goes_on: Callable[[], bool] = lambda: True, seeds: Sequence[int] | None = None
     ) -> Generator[CallValues, None, None]:
         """The values of `x`, call by call as they end.
 
         `goes_on` is asked between calls and while waiting. Once it says no, and after an error, no call is
-        started, and those under way are waited for.
+        started, and those under way are waited for. With no `seeds`, a function that takes one gets any.
         """
-        return self._outcomes(deque(self._jobs(x)), lambda: None, goes_on)
+        seeds = [seed_of(secrets.randbits(32), 0) for _ in x] if seeds is None else seeds
+        return self._outcomes(deque(self._jobs(x, seeds)), lambda: None, goes_on)
 
     def stream(
-        self, more: Callable[[], tuple[Any, np.ndarray] | None], goes_on: Callable[[], bool]
+        self, more: Callable[[], tuple[Any, np.ndarray, int] | None], goes_on: Callable[[], bool]
     ) -> Generator[CallValues, None, None]:
-        """`outcomes` for the points that `more` gives, each after its name, whenever a worker is free."""
+        """`outcomes` for the points that `more` gives, each with its name and seed, whenever a worker is free."""
 
         def job() -> _Job | None:
             named = more()
-            return named and _Job(named[0], named[1][None], self._python.retries)
+            return named and _Job(named[0], named[1][None], self._python.retries, named[2:])
 
         return self._outcomes(deque(), job, goes_on)
 
@@ -165,7 +182,8 @@ class Evaluator:
                     if (job := self._next(waiting) if waiting else more()) is None:
                         is_over = True
                     else:
-                        schedule.start(job, self._argument(job))
+                        x = self._argument(job)
+                        schedule.start(job, (x, job.seeds[0]) if self._python.takes_seed else x)
                 if is_over and not schedule.is_busy:
                     break
                 for ended in schedule.collect():
@@ -175,17 +193,17 @@ class Evaluator:
                     elif isinstance(outcome := self._outcome(ended), CallValues):
                         yield outcome
                     else:
-                        errors.append(_blame(outcome, self._argument(job), self._python.domain))
+                        errors.append(self._blamed(outcome, job))
         finally:
             self._abandon()
         if errors:
             raise errors[0]
 
-    def _jobs(self, x: np.ndarray) -> list[_Job]:
+    def _jobs(self, x: np.ndarray, seeds: Sequence[int]) -> list[_Job]:
         python = self._python
         n_calls = min(max(python.workers, 1), len(x)) if python.vectorized else len(x)
         ends = [-(-len(x) * call // n_calls) for call in range(1, n_calls + 1)]
-        return [_Job(rows, x[rows], python.retries) for rows in map(slice, [0, *ends], ends)]
+        return [_Job(rows, x[rows], python.retries, seeds[rows]) for rows in map(slice, [0, *ends], ends)]
 
     def _next(self, waiting: deque[_Job]) -> _Job:
         """The next job, made smaller while its values would be a square that could be read either way."""
@@ -196,7 +214,9 @@ class Evaluator:
         if size == len(job.x):
             return job
         middle = job.rows.start + size
-        waiting.append(job._replace(rows=slice(middle, job.rows.stop), x=job.x[size:]))
+        waiting.append(
+            job._replace(rows=slice(middle, job.rows.stop), x=job.x[size:], seeds=job.seeds[size:])
+        )
         return job._replace(rows=slice(job.rows.start, middle), x=job.x[:size])
 
     def _argument(self, job: _Job) -> np.ndarray:
@@ -206,6 +226,7 @@ class Evaluator:
         """The outcome of a call, or the error that ends the run."""
         python, rows, error = self._python, ended.job.rows, ended.error
         n_points = len(ended.job.x)
+        seed = {"seed": ended.job.seeds[0]} if python.takes_seed and python.read else {}
         seconds, is_fatal = ended.seconds / n_points, python.raises
         if error is None:
             try:
@@ -218,7 +239,7 @@ class Evaluator:
             else:
                 if values is not None:
                     self._has_read = True
-                    return CallValues(rows, values[0], values[1], seconds, "", values[2])
+                    return CallValues(rows, values[0], values[1], seconds, "", seed | dict(values[2] or {}))
         if error is not None and (is_fatal or isinstance(error, SetupError)):
             return error
         failure = f"returned {ended.returned!r}" if error is None else f"{type(error).__name__}: {error}"
@@ -227,7 +248,7 @@ class Evaluator:
             what = failure if error is None else f"raised {error!r}"
             where = python.domain.shown(self._argument(ended.job))
             warn(f"{python.name} {what} at {where}. Such points count as failed.")
-        return CallValues(rows, *self._reader.values(None, None, n_points), seconds, failure)
+        return CallValues(rows, *self._reader.values(None, None, n_points), seconds, failure, seed)
 
     def _read(self, returned: Any, n_points: int) -> tuple[np.ndarray, np.ndarray, Any] | None:
         """`f`, `g` and further outputs; None if the function gave no values."""
@@ -241,9 +262,9 @@ class Evaluator:
                 return None
         return *self._reader.values(f, g, n_points), outputs
 
-
-def _blame(error: BaseException, x: np.ndarray, domain: Domain) -> BaseException:
-    error.add_note(f"Raised at {domain.shown(x)} (error.x).")
-    with contextlib.suppress(AttributeError):
-        error.x = x  # type: ignore[attr-defined]
-    return error
+    def _blamed(self, error: BaseException, job: _Job) -> BaseException:
+        x, seed = self._argument(job), f", with seed={job.seeds[0]}" * self._python.takes_seed
+        error.add_note(f"Raised at {self._python.domain.shown(x)} (error.x){seed}.")
+        with contextlib.suppress(AttributeError):
+            error.x = x  # type: ignore[attr-defined]
+        return error

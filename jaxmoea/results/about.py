@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmoea.results import log as logs
 from jaxmoea.schema.schema import Schema, entry_names, free_name
+from jaxmoea.schema.tree import Tree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ class About:
     block_width: int
     schema: Schema | None = None  # of a problem with named variables
     output_names: tuple[str, ...] = ()  # the further outputs of a JAX model
+    tree: Tree | None = None  # of a problem whose variables are a pytree
     # The algorithm's repair, for `refine`. Code is never stored, so files and pickles lose it.
     repair: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
 
@@ -45,7 +47,9 @@ class About:
         pairs = zip(self.objective_names, self.maximize, strict=True)
         return [f"{name} (max)" if maximize else name for name, maximize in pairs]
 
-    def table(self, run: Any, x: Any, f: Any, g: Any, outputs: Any = None) -> "pd.DataFrame":
+    def table(
+        self, run: Any, x: Any, f: Any, g: Any, outputs: Any = None, errors: Any = None
+    ) -> "pd.DataFrame":
         """A row per solution. Our own column names get a trailing underscore where the user's take them."""
         import pandas as pd
 
@@ -60,6 +64,8 @@ class About:
             further = dict(pd.DataFrame([_flat(one or {}) for one in ([] if outputs is None else outputs)]))
             if (g > 0).any():
                 further[free_name("feasible", further)] = (g <= 0).all(axis=1)
+        for name, values in zip(self.objective_names, () if errors is None else errors.T, strict=False):
+            columns[free_name(f"{name}_error", {*columns, *further})] = np.asarray(values, np.float64)
         for name, values in further.items():
             columns[free_name(name, columns)] = values
         return pd.DataFrame({free_name("run", columns): np.asarray(run), **columns})

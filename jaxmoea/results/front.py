@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from jaxmoea import plot
-from jaxmoea._checks import counted, one_of, real_array, whole_number
+from jaxmoea._checks import counted, whole_number
 from jaxmoea.results import choice
 from jaxmoea.results.about import About
 from jaxmoea.results.solution import Solution
-from jaxmoea.schema.labels import by_name, labels_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +40,8 @@ class Front:
         f: Objectives in the user's own signs, `(solutions, n_obj)`.
         g: Constraints, `(solutions, n_con)`.
         run: The run that found each solution, `(solutions,)`.
+        f_error: For a noisy problem, where `f` and `g` are means of fresh evaluations, the standard errors of `f`; NaN
+            for a single sample. None without noise.
     """
 
     x: np.ndarray
@@ -49,6 +50,7 @@ class Front:
     run: np.ndarray
     _about: About
     _outputs: np.ndarray | None = None  # (solutions,): a dict of a model's further outputs, or None
+    f_error: np.ndarray | None = None
 
     @property
     def maximize(self) -> tuple[bool, ...]:
@@ -65,23 +67,10 @@ class Front:
             aspiration: The values that you hope for, likewise, in your own signs and units. The solution
                 that falls least short of them is taken, or the one that beats them by most.
         """
-        if not isinstance(method, str):
-            raise TypeError(f"Say what {method!r} is: pick(weights=...) or pick(aspiration=...).")
-        one_of("method", method, ("balanced", "knee"))
-        if method == "knee" and (weights is not None or aspiration is not None):
-            raise ValueError("A knee takes no weights or aspiration. Leave out either them or 'knee'.")
+        rule = choice.Rule.of(self._about, method, weights, aspiration)
         if not len(self):
             raise ValueError(_EMPTY)
-        f = self.f * self._about.signs
-        if method == "knee":
-            return self[choice.knee(f)]
-        weights = np.ones(f.shape[1]) if weights is None else self._per_objective("weights", weights)
-        if weights.min() < 0 or weights.max() == 0:
-            raise ValueError(f"weights must be 0 or more, and not all 0; got {weights.tolist()}.")
-        goal = None
-        if aspiration is not None:
-            goal = self._per_objective("aspiration", aspiration) * self._about.signs
-        return self[choice.closest_to_goal(f, weights, goal)]
+        return self[int(rule.best(self.f * self._about.signs))]
 
     def thin(self, k: int) -> "Front":
         """At most `k` solutions, well spread over the front. For `k = 1`, the balanced one."""
@@ -90,12 +79,15 @@ class Front:
             return self
         f = self.f * self._about.signs
         if k == 1:
-            return self[[choice.closest_to_goal(f, np.ones(f.shape[1]))]]
+            return self[[int(choice.Rule(np.ones(f.shape[1])).best(f))]]
         return self[choice.well_spread(f, k)]
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """A row per solution: `run`, the variables, the objectives, and a model's other outputs or `g1`, `g2`, ..."""
-        return self._about.table(self.run, self.x, self.f, self.g, self._outputs)
+        """A row per solution: `run`, the variables, the objectives, and a model's other outputs or `g1`, `g2`, ...
+
+        Under noise each objective's standard error follows them, as `NAME_error`.
+        """
+        return self._about.table(self.run, self.x, self.f, self.g, self._outputs, self.f_error)
 
     def explore(self, path: str | os.PathLike[str] | None = None) -> "Page":
         """A web page that works offline: a scatter plot, parallel coordinates to brush, and export as CSV.
@@ -109,7 +101,8 @@ class Front:
             table if len(set(self.run)) > 1 else table.iloc[:, 1:],
             dict(zip(about.objective_names, about.maximize, strict=True)),
             variables=about.variable_names,
-            title=f"Pareto front of {about.problem}",
+            errors=self.f_error,
+            title=f"Pareto front of {about.problem}{self._remark}",
             picked=int((self.f == best.f).all(axis=1).argmax()),
             path=path,
         )
@@ -147,26 +140,22 @@ class Front:
         rows = np.arange(len(self))[index]
         x, f, g, run = (np.take(values, rows, axis=0) for values in (self.x, self.f, self.g, self.run))
         outputs: Any = None if self._outputs is None else self._outputs[rows]
+        errors = None if self.f_error is None else self.f_error[rows]
         if np.ndim(rows) == 0:
-            return Solution(x, f, g, int(run), self._about, outputs)
-        return dataclasses.replace(self, x=x, f=f, g=g, run=run, _outputs=outputs)
+            return Solution(x, f, g, int(run), self._about, outputs, errors)
+        return dataclasses.replace(self, x=x, f=f, g=g, run=run, _outputs=outputs, f_error=errors)
 
     def __repr__(self) -> str:
-        title = f"Front of {counted(len(self), 'solution')} of {self._about.problem}"
+        title = f"Front of {counted(len(self), 'solution')} of {self._about.problem}{self._remark}"
         return "\n".join([title, *objective_ranges(self.f, self._about)])
 
     def _repr_html_(self) -> str:
         table = self.to_dataframe().to_html(max_rows=_ROWS_SHOWN, max_cols=2 * _ROWS_SHOWN, border=0)
         return f"<div><p><b>{html.escape(repr(self).splitlines()[0])}</b></p>{table}</div>"
 
-    def _per_objective(self, name: str, value: Any) -> np.ndarray:
-        default = 1.0 if name == "weights" else None
-        array = real_array(name, by_name(name, value, self._about.objective_names, default=default))
-        array = array[0] if array.shape[:-1] == (1,) and labels_of(value) else array  # a table of one row
-        if array.shape != self.f.shape[1:] or not np.isfinite(array).all():
-            names = ", ".join(self._about.objective_names)
-            raise ValueError(f"{name} must be one finite number per objective ({names}), got {value!r}.")
-        return array
+    @property
+    def _remark(self) -> str:
+        return ", as single samples" * (self.f_error is not None and bool(np.isnan(self.f_error).any()))
 
 
 def objective_ranges(f: np.ndarray, about: About) -> list[str]:

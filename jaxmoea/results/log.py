@@ -3,9 +3,11 @@
 `run`, `x`, `f`, `g`, `seconds`, `ended`, `source` and `status` have a row per trial. `x` is NaN for a design that
 today's variables cannot take. `notes` is text, as bytes: a line of JSON, `[row, failure, outputs]`, for each trial
 that failed or had further outputs; the design in the user's units follows them where `x` does not tell all of it.
-`reused` pairs a run with a row that another run evaluated.
+`reused` pairs a run with a row that another run evaluated. In a noisy result, `averaged` marks the repeats that make
+its means.
 """
 
+import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -15,8 +17,8 @@ import numpy as np
 Log = Mapping[str, Any]
 NOT_FINITE = "a value is NaN or infinite"
 # Files rely on these numbers.
-SOURCES = ("search", "known", "added")
-SEARCH, KNOWN, ADDED = range(3)
+SOURCES = ("search", "known", "added", "repeat")
+SEARCH, KNOWN, ADDED, REPEAT = range(4)
 # Whether a trial's values hold: they do; not for the problem as it is now described; no longer; or it was taken back.
 SOUND, UNFIT, OUTDATED, WITHDRAWN = range(4)
 NO_RUN = -1  # of a known trial, which belongs to every run
@@ -105,9 +107,14 @@ def worked(log: Log) -> np.ndarray:
     return live(log) & ~failed(log)
 
 
+def asked(log: Log) -> np.ndarray:
+    """Which trials a run has asked for, and were not brought to it, `(rows,)`."""
+    return (log["source"] == SEARCH) | (log["source"] == REPEAT)
+
+
 def untold(log: Log) -> np.ndarray:
     """Which trials were withdrawn while they were pending, `(rows,)`."""
-    return (log["status"] == WITHDRAWN) & (log["source"] == SEARCH) & np.isnan(log["ended"]) & failed(log)
+    return (log["status"] == WITHDRAWN) & asked(log) & np.isnan(log["ended"]) & failed(log)
 
 
 def details(log: Log) -> tuple[list[str], list[dict[str, Any]], dict[int, dict[str, Any]]]:
@@ -126,6 +133,34 @@ def outputs_at(log: Log, x: np.ndarray, f: np.ndarray) -> np.ndarray | None:
     near = set(np.flatnonzero(np.isin(log["f"][:, 0], f[:, 0]) & live(log)).tolist())
     known = {(*log["x"][row].tolist(), *log["f"][row].tolist()): more for row, _, more, _ in notes(log, near)}
     return records([known.get(tuple(point)) for point in np.hstack([x, f]).tolist()])
+
+
+def mean_of(values: np.ndarray) -> np.ndarray:
+    """Along the first axis. What never varies stays exactly as it is."""
+    return values[0] + (values - values[0]).mean(axis=0)
+
+
+def mean_outputs(log: Log, x: np.ndarray, runs: np.ndarray) -> np.ndarray | None:
+    """A dict of further outputs for each finalist: the means of numbers, and whatever else has never varied."""
+    samples: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for row, _, more, _ in notes(log, set(np.flatnonzero(log["averaged"]).tolist())):
+        samples.setdefault((log["run"][row], *log["x"][row].tolist()), []).append(more)
+    return records(
+        [_mean_output(samples.get((run, *point), [{}])) for run, point in zip(runs, x.tolist(), strict=True)]
+    )
+
+
+def _mean_output(samples: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    means = {}
+    for name, first in samples[0].items():
+        values = [sample.get(name) for sample in samples]
+        if all(value == first for value in values):
+            means[name] = first
+        elif name != "seed":
+            with contextlib.suppress(ValueError):  # of different lengths
+                if (array := np.array(values)).dtype.kind in "biuf":
+                    means[name] = mean_of(array.astype(float)).tolist()
+    return means
 
 
 def feasible_points(log: Log, chosen: np.ndarray) -> tuple[np.ndarray, ...]:

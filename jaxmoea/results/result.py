@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxmoea._checks import counted, is_traced, one_of, whole_number
+from jaxmoea._checks import array_module, counted, is_traced, one_of, whole_number
 from jaxmoea.results.about import About
+from jaxmoea.results.choice import Rule
 from jaxmoea.results.front import Front, Solution, objective_ranges
-from jaxmoea.results.log import failed, feasible_points, outputs_at, records
+from jaxmoea.results.log import failed, feasible_points, mean_outputs, outputs_at, records
+from jaxmoea.results.picks import Picks, nondominated, picked
 from jaxmoea.results.points import History, Points, records_of_set
 from jaxmoea.results.result_file import read_fields, write_fields
 
@@ -34,7 +36,7 @@ STOP_REASONS = (
 )
 _CUT_SHORT = ("interrupted", "error", "unfinished", "outage")
 _RUNS_SHOWN = 20
-_OF_A_FRONT = ("x", "f", "g", "pick", "thin", "plot", "explore", "to_dataframe")
+_OF_A_FRONT = ("x", "f", "g", "f_error", "thin", "plot", "explore", "to_dataframe")
 
 
 @jax.tree_util.register_dataclass
@@ -61,6 +63,8 @@ class Result:
     _log: dict[str, Any] | None  # a Python function's evaluations; see log.py
     _about: About = field(metadata={"static": True})
     _nan_proposed: Any = None  # (runs,) bool, if the algorithm has code of the user's
+    # Under noise, (runs, slots, n_obj): the standard errors of the default set, or -1 while it holds single samples
+    _errors: Any = None
     _shown: str = field(default="default", metadata={"static": True})
     _front_of_log: bool = field(default=False, metadata={"static": True})  # whether `front` looks there too
     _aliases: tuple[str, ...] = field(default=(), metadata={"static": True})  # the names of the default set
@@ -89,6 +93,12 @@ class Result:
     def feasible(self) -> Any:
         """Which slots hold a solution that meets every constraint, `(runs, slots)`."""
         return self._sets[self._shown].on_host().feasible
+
+    @property
+    def nondominated(self) -> Any:
+        """Which slots hold a feasible solution that no other of its run dominates, `(runs, slots)`."""
+        points = self._sets[self._shown].on_host()
+        return nondominated(points.f, points.feasible, self._about.signs)
 
     @property
     def maximize(self) -> tuple[bool, ...]:
@@ -166,7 +176,8 @@ class Result:
         """The feasible, non-dominated, distinct solutions, from the best first objective to the worst.
 
         For a Python function or an `Optimizer` they are the best of all that was evaluated, and so can be more than
-        a population; but not after `select`, for ADA, or for a noisy problem, whose best samples are its luckiest.
+        a population; but not after `select`, or for ADA. For a noisy problem they are among the designs that were
+        evaluated again at the end, and are judged by those means.
 
         Of solutions with the very same objectives one is kept, except for ADA, whose purpose is to find them.
 
@@ -187,6 +198,18 @@ class Result:
             keep_equals = "subproblem" in self._extras
             found = found[moocore.is_nondominated(found.f * self._about.signs, keep_weakly=keep_equals)]
         return self._with_outputs(found)
+
+    def pick(self, method: str = "balanced", *, weights: Any = None, aspiration: Any = None) -> Picks:
+        """One solution from the front of each run, by the rules of `Front.pick`. This works under `jit` too."""
+        rule = Rule.of(self._about, method, weights, aspiration)
+        if not (self._front_of_log and self._has_values()):
+            return picked(rule, self._sets[self._shown].on_host(), self._shown_errors(), self._about)
+        fronts = [self.front(run) for run in range(len(self.evals))]
+        valid = np.arange(max(*map(len, fronts), 1)) < np.array([[len(front)] for front in fronts])
+        x, f, g = (np.zeros((*valid.shape, part.shape[-1])) for part in (self.x, self.f, self.g))
+        for part, padded in zip("xfg", (x, f, g), strict=True):
+            padded[valid] = np.concatenate([getattr(front, part) for front in fronts])
+        return picked(rule, Points(x, f, g, valid), None, self._about)
 
     def least_violating(self, run: Any = None) -> Front:
         """The solutions nearest to feasibility, for runs that found nothing feasible.
@@ -223,7 +246,7 @@ class Result:
                 "This solution is not in this result's final population. Pick one from its front."
             )
         subproblem = np.asarray(self._extras["subproblem"])
-        found = self._gather(points, in_run & points.feasible & np.isin(subproblem, subproblem[own]))
+        found = self._gather(points, in_run & points.feasible & np.isin(subproblem, subproblem[own]), "all")
         order = np.argsort((found.x != solution.x).any(axis=1), kind="stable")
         return self._with_outputs(found[order], "all")
 
@@ -257,6 +280,8 @@ class Result:
         which = "" if self._shown == "default" else f" in the set {self._shown!r}"
         kind = "feasible solutions" if points.g.shape[-1] else "solutions"
         lines.append(f"{kind} per run{which}: {_span(feasible.sum(axis=1))}")
+        if (errors := self._shown_errors()) is not None:
+            lines[-1] += ", as single samples" if (errors < 0).any() else ", as means of fresh evaluations"
         return "\n".join([*lines, *objective_ranges(points.f[feasible], about)])
 
     def _repr_html_(self) -> str | None:
@@ -272,6 +297,9 @@ class Result:
     def _status(self) -> np.ndarray:
         evals, reasons = np.asarray(self.evals), self._stop_reasons()
         holds_feasible = np.any([held.on_host().feasible.any(axis=1) for held in self._sets.values()], axis=0)
+        if self._errors is not None:  # where there are means, they alone say what is feasible
+            are_samples = (np.asarray(self._errors) < 0).any(axis=(1, 2))
+            holds_feasible &= are_samples | self._sets["default"].on_host().feasible.any(axis=1)
         never_worked = False
         if self._log is not None:
             never_worked = (
@@ -288,6 +316,13 @@ class Result:
             **{reason: reasons == reason for reason in _CUT_SHORT},
         }
         return np.select(list(conditions.values()), list(conditions), "ok")
+
+    def _shown_errors(self, name: str | None = None) -> Any:
+        """`_errors` for the set that is shown, or named."""
+        if self._errors is None:
+            return None
+        xp, name = array_module(self._errors), name or self._shown
+        return xp.asarray(self._errors) if name == "default" else xp.full(self._sets[name].f.shape, -1.0)
 
     def _has_values(self) -> bool:
         return not is_traced(self) and getattr(self.evals, "ndim", None) == 1
@@ -320,16 +355,24 @@ class Result:
             )
         return chosen[:, None]
 
-    def _gather(self, points: Points, mask: np.ndarray) -> Front:
+    def _gather(self, points: Points, mask: np.ndarray, name: str | None = None) -> Front:
         """The distinct solutions under `mask`, ordered by their objectives."""
-        return self._front_of(points.x[mask], points.f[mask], points.g[mask], np.nonzero(mask)[0])
+        errors = self._shown_errors(name)
+        errors = None if errors is None else np.where(errors < 0, np.nan, errors)[mask]
+        return self._front_of(points.x[mask], points.f[mask], points.g[mask], np.nonzero(mask)[0], errors)
 
     def _with_outputs(self, found: Front, name: str | None = None) -> Front:
         """`found`, which comes from the named set or the log, with its model's further outputs."""
         if self._about.schema is None or not len(found):
             return found
         if self._log is not None:
-            return dataclasses.replace(found, _outputs=outputs_at(self._log, found.x, found.f))
+            are_means = found.f_error is not None and not np.isnan(found.f_error).any()
+            further = (
+                mean_outputs(self._log, found.x, found.run)
+                if are_means
+                else outputs_at(self._log, found.x, found.f)
+            )
+            return dataclasses.replace(found, _outputs=further)
         name = name or self._shown
         x, outputs = np.asarray(self._sets[name].x), self._about.output_names
         slots = [
@@ -343,9 +386,11 @@ class Result:
         ]
         return dataclasses.replace(found, _outputs=records(rows))
 
-    def _front_of(self, x: np.ndarray, f: np.ndarray, g: np.ndarray, run: np.ndarray) -> Front:
+    def _front_of(
+        self, x: np.ndarray, f: np.ndarray, g: np.ndarray, run: np.ndarray, errors: Any = None
+    ) -> Front:
         """The distinct ones of these solutions, ordered by their objectives."""
-        found = Front(x, f, g, run, self._about)
+        found = Front(x, f, g, run, self._about, f_error=errors)
         return found[
             np.unique(np.hstack([found.f * self._about.signs, found.x]), axis=0, return_index=True)[1]
         ]

@@ -10,18 +10,19 @@ from jaxmoea.results.about import About
 from jaxmoea.results.log import with_given
 from jaxmoea.results.points import Points
 from jaxmoea.schema import Schema
+from jaxmoea.schema.tree import Tree
 from jaxmoea.storage.container import read_arrays, write_arrays
 
 _VERSION = 3
 _PER_RUN = ("evals", "failures", "_stopped_by", "_overflowed", "_seeds", "_instance")
+_OPTIONAL = ("_nan_proposed", "_errors")
 
 
 def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
     """Write the fields of a result, atomically."""
     sets = fields["_sets"]
     arrays = {name.lstrip("_"): fields[name] for name in _PER_RUN}
-    if fields["_nan_proposed"] is not None:
-        arrays["nan_proposed"] = fields["_nan_proposed"]
+    arrays |= {name.lstrip("_"): fields[name] for name in _OPTIONAL if fields[name] is not None}
     groups: dict[str, dict[Any, Any]] = {
         "instances": dict(enumerate(fields["_instance_leaves"])),
         "swept": fields["_swept"],
@@ -33,7 +34,7 @@ def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> Non
     for group, members in groups.items():
         arrays |= {f"{group}/{name}": values for name, values in members.items()}
     about = {name: value for name, value in vars(fields["_about"]).items() if name != "repair"}
-    about["schema"] = about["schema"] and about["schema"].to_json()
+    about |= {name: about[name] and about[name].to_json() for name in ("schema", "tree")}
     meta = {
         "about": about,
         "shown": fields["_shown"],
@@ -54,13 +55,14 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
 
     try:
         stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
+        stored["tree"] = stored.get("tree") and Tree.from_json(stored["tree"])
         about = About(**stored | {"schema": stored.get("schema") and Schema.from_json(stored["schema"])})
         sets, history = {name: Points(**group(f"sets/{name}")) for name in meta["sets"]}, group("history")
         if history and (missing := {"evals", "f", "valid"} - history.keys()):
             raise KeyError(f"history/{min(missing)}")
         return {name: arrays[name.lstrip("_")] for name in _PER_RUN} | {
             "_sets": sets,
-            "_nan_proposed": arrays.get("nan_proposed"),
+            **{name: arrays.get(name.lstrip("_")) for name in _OPTIONAL},
             "_aliases": tuple(meta["aliases"]) if "aliases" in meta else _earlier_aliases(sets),
             "_instance_leaves": tuple(group("instances").values()),
             "_swept": group("swept"),

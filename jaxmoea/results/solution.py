@@ -11,7 +11,11 @@ from jaxmoea.results.about import About
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """One solution: its decision variables `x`, objectives `f` and constraints `g`, and the `run` that found it."""
+    """One solution: its decision variables `x`, objectives `f` and constraints `g`, and the `run` that found it.
+
+    Attributes:
+        f_error: As for a `Front`.
+    """
 
     x: np.ndarray
     f: np.ndarray
@@ -19,11 +23,14 @@ class Solution:
     run: int
     _about: About | None = None
     _outputs: dict[str, Any] | None = None
+    f_error: np.ndarray | None = None
 
     @property
-    def variables(self) -> dict[str, Any]:
-        """The decision variables by name, in your own units, with the label of each choice."""
+    def variables(self) -> Any:
+        """The decision variables by name, in your own units, with the label of each choice; or your pytree."""
         about = self._about
+        if about is not None and about.tree is not None:
+            return about.tree.of(self.x)
         if about is not None and about.schema is not None:
             return about.schema.design(self.x)
         return _named(self.x, about and about.variable_names, "x")
@@ -39,7 +46,8 @@ class Solution:
 
     def __repr__(self) -> str:
         if self._about is None or self._about.schema is None:
-            return f"Solution(x={self.x!r}, f={self.f!r}, g={self.g!r}, run={self.run})"
+            error = "" if self.f_error is None else f", f_error={self.f_error!r}"
+            return f"Solution(x={self.x!r}, f={self.f!r}{error}, g={self.g!r}, run={self.run})"
         rows = self._rows()
         width = max(len(name) for name, _ in rows)
         return "\n".join(f"  {name:<{width}}  {text}" for name, text in rows)
@@ -52,7 +60,12 @@ class Solution:
         return f"<table>{''.join(rows)}</table>"
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [(name, _text(value)) for name, value in (*self.variables.items(), *self.outputs.items())]
+        about = self._about
+        variables = _named(self.x, about.variable_names, "x") if about and about.tree else self.variables
+        outputs = {name: _text(value) for name, value in self.outputs.items()}
+        for name, error in zip(list(outputs), () if self.f_error is None else self.f_error, strict=False):
+            outputs[name] += " (a single sample)" if np.isnan(error) else f" +- {error:.2g}"
+        return [*((name, _text(value)) for name, value in variables.items()), *outputs.items()]
 
 
 def _named(values: np.ndarray, names: Any, prefix: str) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -18,6 +18,8 @@ from jaxmoea.variation import bit_strings, permutations, shares
 
 # Up to this many values, a float's random bits favour none by more than 0.05%.
 _NARROW = 2**12
+
+_SPREADS = 6.0  # in the range of a variable that has a spread
 
 Span = tuple[int, int]  # the columns `start:stop`
 
@@ -41,6 +43,8 @@ class Space:
     bit_strings: tuple[Span, ...] = _static()
     shares: tuple[Span, ...] = _static()  # each sums to 1, and has the lower bound 0
     signs: Any = None  # (n_obj,): -1 where the user maximises. An algorithm is given objectives times these
+    centre: Any = None  # (n_var,) of the first population, if that is not uniform
+    spread: Any = None  # (n_var,) its standard deviation
 
     @property
     def n_var(self) -> int:
@@ -55,7 +59,16 @@ class Space:
     @property
     def real_span(self) -> Array:
         """`(n_var,)`: the range of each real variable, and 0 for any other."""
-        return jnp.where(self.mask(self.integer + self.logarithms), 0, self.upper - self.lower)
+        span = jnp.where(self.mask(self.integer + self.logarithms), 0, self.upper - self.lower)
+        return span if self.spread is None else jnp.minimum(span, _SPREADS * self.spread)
+
+    def around(self, x: Array) -> "Space":
+        """The box in which to vary the points `(..., n_var)`. With a `spread`, it moves with them."""
+        if self.spread is None:
+            return self
+        x, margin = x.reshape(-1, self.n_var), self.real_span / 2
+        lower, upper = x.min(axis=0) - margin, x.max(axis=0) + margin
+        return replace(self, lower=jnp.maximum(lower, self.lower), upper=jnp.minimum(upper, self.upper))
 
     def mask(self, indices: tuple[int, ...]) -> np.ndarray:
         """`(n_var,)` bools that are true at `indices`."""
@@ -125,6 +138,8 @@ class Space:
     @named_in_outlines
     def sample(self, key: Array, n: int) -> Array:
         """`(n, n_var)` random points: uniform, but for the densities of bit strings and the spread of shares."""
+        if self.spread is not None:
+            return self.snap(self.centre[None] + self.spread[None] * random.normal(key, (n, self.n_var)))
         u = random.uniform(key, (n, self.n_var))
         lower, upper = (bound[None, :] for bound in self.relaxed())
         x = lower + u * (upper - lower)

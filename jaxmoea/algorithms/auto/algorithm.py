@@ -1,5 +1,6 @@
 """Auto: populations that are offered every child, and operators and local searches that compete for the children."""
 
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -8,9 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxmoea._checks import whole_number
-from jaxmoea._settings import optional, size, table
+from jaxmoea._settings import optional, setting, size, table
 from jaxmoea.algorithms.auto import niches, novelty, schedule
 from jaxmoea.algorithms.auto.archive import Archive, new_archive, offered
+from jaxmoea.algorithms.auto.averaging import Averaging, Designs
 from jaxmoea.algorithms.auto.descent import Descent
 from jaxmoea.algorithms.auto.memory import first_memory, remembered
 from jaxmoea.algorithms.auto.operator_selection import (
@@ -24,10 +26,12 @@ from jaxmoea.algorithms.auto.operator_selection import (
 from jaxmoea.algorithms.auto.strategy import Strategy
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
 from jaxmoea.kernels import random
+from jaxmoea.kernels.branching import only_if
+from jaxmoea.kernels.dominance import repeats
 from jaxmoea.kernels.geometry.normalization import lowest
 from jaxmoea.kernels.geometry.scale import Scale, scale_of, typical_offset
 from jaxmoea.kernels.gradient import EVALS_PER_GRADIENT, Aim
-from jaxmoea.kernels.order import count
+from jaxmoea.kernels.order import count, true_indices
 from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.kernels.survival.archive import empty_archive
 from jaxmoea.kernels.survival.room import survivors
@@ -39,6 +43,8 @@ from jaxmoea.variation.space import Space
 _WIDE_STEP, _NARROW_STEP = 32, 5
 _SMALLEST_ELITE, _LARGEST_ELITE = 10, 96
 _EVENNESS = 0.02
+_SURVIVORS = 2
+_MOST_PENDING = 64  # children under noise that wait for their evaluations
 _CHILDREN_PER_GRADIENT = 1 + EVALS_PER_GRADIENT  # so that gradients take half of the budget
 _NEARLY_FEASIBLE = 0.01  # of the first population's usual violation
 
@@ -60,6 +66,8 @@ class AutoState(NamedTuple):
     usual_violation: Array
     nearly_feasible: Array  # (m,) the best values of points that all but meet the constraints
     seen: Array  # see novelty.py
+    averaging: Averaging | None = None  # under noise
+    ticket: Array | None = None  # (children,) by which that knows each
 
 
 def _flag(name: str, value: Any) -> bool | None:
@@ -92,12 +100,16 @@ class Auto(Algorithm):
     n_first: int = size(None)
     n_remembered: int = size(None, minimum=0)
     _directions: Array = table()
+    _is_noisy: bool = setting(False, init=False)
 
     takes_any_first_size: ClassVar[bool] = True
     takes_any_order: ClassVar[bool] = True
     withstands_outliers: ClassVar[bool] = True
-    _per_child: ClassVar[tuple[str, ...]] = ("source", "move", "draws")
+    _needs_box: ClassVar[bool] = False
     _revision: ClassVar[int] = 2
+
+    def _for_noise(self) -> Self:
+        return self.replace(_is_noisy=True)
 
     def _for_evaluations(self, are_costly: bool, workers: int) -> Self:
         if not are_costly:
@@ -105,7 +117,8 @@ class Auto(Algorithm):
         if self.children_per_step:
             return self
         first = self.first_children or _multiple(workers, _NARROW_STEP)
-        return self.replace(first_children=first, children_per_step=max(_WIDE_STEP // first, 1) * first)
+        widest = first if self._is_noisy else max(_WIDE_STEP // first, 1) * first
+        return self.replace(first_children=first, children_per_step=widest)
 
     def for_budget(self, space: Space, max_evals: int, workers: int) -> Self:
         children = self.children_per_step or _multiple(workers, _WIDE_STEP * (2 if self.gradients else 1))
@@ -132,7 +145,11 @@ class Auto(Algorithm):
 
     @property
     def _may_drop_children(self) -> bool:
-        return not self.n_remembered
+        return not (self.n_remembered or self._is_noisy)
+
+    @property
+    def _per_child(self) -> tuple[str, ...]:
+        return "source", "move", "draws", *["ticket"] * self._is_noisy
 
     def with_tables(self, space: Space) -> Self:
         return self.replace(_directions=niches.nested_directions(space.n_obj, self.elite_size))
@@ -160,30 +177,55 @@ class Auto(Algorithm):
     def init(self, first: Solutions, context: Context) -> AutoState:
         space, n = context.space, self.children_per_step
         typical, usual = typical_offset(first.f, first.valued), niches.usual_violation(first)
-        scale, n_members = self._scale(first, typical), self._n_members(context)
-        padded = first.join(empty_archive(first, self.elite_size))
-        vacant = empty_archive(first, len(self._directions))
-        descent = Descent.of(context.key, first, scale, space, self._n_gradients) if self.gradients else None
+        held = self._populations(first, typical, usual, context)
+        descent = (
+            Descent.of(context.key, first, held["scale"], space, self._n_gradients)
+            if self.gradients
+            else None
+        )
         return AutoState(
-            elite=self._elite(padded, scale, n_members)[0],
-            niches=niches.updated_niches(vacant, first, scale, self._directions, n_members, usual)[0],
-            archive=new_archive(first, scale, *self._archive_sizes),
-            scale=scale,
+            **held,
             credit=OperatorSelection.none(len(portfolio.Operator)),
             source=jnp.zeros(n, jnp.int32),
             move=jnp.zeros(n, jnp.int32),
-            draws=jnp.zeros((n, space.n_var)),
-            strategy=Strategy.unborn(space.n_var, space.n_obj),
             descent=descent,
             memory=first_memory(first.x),
             n_survivors=jnp.int32(first.size),
             typical=typical,
             usual_violation=usual,
-            nearly_feasible=lowest(first.f, first.feasible),
-            seen=self._seen(first.x, space),
+            **self._unborn(first),
         )
 
     def ask(self, state: AutoState, context: Context) -> tuple[Array, AutoState]:
+        if (averaging := state.averaging) is None:
+            return self._bred(state, context)
+
+        def children() -> tuple[Designs, Array]:
+            x, bred = self._bred(state, self._by_designs(state, context))
+            return Designs(x, bred.source, bred.move, bred.draws, bred.source), bred.seen
+
+        def next_epoch(averaging: Averaging = averaging) -> Averaging:
+            return averaging.next_epoch(self._survivors(state, context), state.scale)
+
+        averaging = only_if(averaging.is_epoch_over, next_epoch, averaging)
+        bred, seen = only_if(averaging.needs_children, children, (averaging.designs, state.seen))
+        x, source, move, draws, ticket = (averaging := averaging.asked(bred)).designs
+        return x, state._replace(
+            source=source, move=move, draws=draws, ticket=ticket, seen=seen, averaging=averaging
+        )
+
+    def tell(self, state: AutoState, children: Solutions, context: Context) -> AutoState:
+        if state.averaging is None or state.ticket is None:
+            return self._selected(state, children, context)
+        averaging, means, is_due = state.averaging.told(children, state.ticket)
+        context, source = self._by_designs(state, context), jnp.where(is_due, state.source, NO_SOURCE)
+        state = state._replace(
+            source=source, averaging=averaging._replace(n_told=averaging.n_told + is_due.any())
+        )
+        state = only_if(is_due.any(), partial(self._selected, state, means, context), state)
+        return only_if(averaging.has_all_survivors, partial(self._renewed, state, context), state)
+
+    def _bred(self, state: AutoState, context: Context) -> tuple[Array, AutoState]:
         selection_key, draw_key, breeding_key, novelty_key = random.split(context.key, 4)
         space, n, seen = context.space, self.children_per_step, state.seen
         source, operator = state.credit.draw(selection_key, n, self._supply(state, context))
@@ -198,7 +240,7 @@ class Auto(Algorithm):
             x, seen = novelty.made_new(novelty_key, x, is_bred, seen, space)
         return x, state._replace(source=jnp.where(is_bred, source, NO_SOURCE), seen=seen)
 
-    def tell(self, state: AutoState, children: Solutions, context: Context) -> AutoState:
+    def _selected(self, state: AutoState, children: Solutions, context: Context) -> AutoState:
         memory_key, strategy_key, descent_key = random.split(context.key, 3)
         space, both = context.space, children.join(state.elite)
         scale = self._scale(both, state.typical)
@@ -243,6 +285,64 @@ class Auto(Algorithm):
         members, batch, _ = self._archive_sizes
         return (members + batch) ** 2
 
+    def _populations(
+        self, first: Solutions, typical: Array, usual: Array, context: Context
+    ) -> dict[str, Any]:
+        """The parts of a state that knows only these points."""
+        scale, n_members = self._scale(first, typical), self._n_members(context)
+        padded, vacant = (
+            first.join(empty_archive(first, self.elite_size)),
+            empty_archive(first, len(self._directions)),
+        )
+        return {
+            "elite": self._elite(padded, scale, n_members)[0],
+            "niches": niches.updated_niches(vacant, first, scale, self._directions, n_members, usual)[0],
+            "archive": new_archive(first, scale, *self._archive_sizes),
+            "scale": scale,
+            "nearly_feasible": lowest(first.f, first.feasible),
+            "seen": self._seen(first.x, context.space),
+        }
+
+    def _unborn(self, like: Solutions) -> dict[str, Any]:
+        """The parts of a first state that follow from sizes alone."""
+        n, n_var = self.children_per_step, like.x.shape[1]
+        parts = {"strategy": Strategy.unborn(n_var, like.f.shape[1]), "draws": jnp.zeros((n, n_var))}
+        if not self._is_noisy:
+            return parts
+        averaging = Averaging.of(like, n, _multiple(n, self.elite_size), _multiple(n, _MOST_PENDING))
+        return parts | {"averaging": averaging, "ticket": jnp.zeros(n, jnp.int32)}
+
+    def _by_designs(self, state: AutoState, context: Context) -> Context:
+        """Under noise, sizes and schedules follow the designs that have been tried."""
+        assert state.averaging is not None
+        return context._replace(step=state.averaging.n_told, evals=self.n_first + state.averaging.n_bred)
+
+    def _survivors(self, state: AutoState, context: Context) -> Solutions:
+        """Those of an epoch: the elite, and as many of the archive."""
+        n, both = self.children_per_step, state.elite.join(state.archive.members).join(state.niches)
+        size, wanted = (
+            _multiple(n, self.elite_size),
+            _SURVIVORS * self._n_members(self._by_designs(state, context)),
+        )
+        is_copy = repeats(both.f, both.present) & (jnp.arange(both.size) >= self.elite_size)
+        slots, exist = true_indices(both.present & ~is_copy, size)
+        return both.take(slots).only(exist & (jnp.arange(size) < -(-wanted // n) * n))
+
+    def _renewed(self, state: AutoState, context: Context) -> AutoState:
+        """With the survivors' new values in place of all others."""
+        assert state.averaging is not None
+        averaging = state.averaging.renewed(state.scale)
+        survivors = averaging.epoch.survivors
+        # In an asynchronous run, children have joined the elite meanwhile.
+        is_late = ~(state.elite.x[:, None] == survivors.x[None]).all(axis=-1).any(axis=1)
+        held = self._populations(
+            survivors.join(state.elite.only(is_late)), state.typical, state.usual_violation, context
+        )
+        return state._replace(**held, averaging=averaging, strategy=state.strategy.without_values())
+
+    def _shared_sample(self, state: AutoState) -> Array | None:
+        return None if state.averaging is None else state.averaging.sample
+
     @property
     def _has_own_operators(self) -> bool:
         """These may keep up a coding that the other operators would break."""
@@ -274,10 +374,14 @@ class Auto(Algorithm):
 
     def _with_gradients(self, state: AutoState, gradients: Array) -> AutoState:
         assert state.descent is not None
+        if state.averaging is not None:
+            n, earlier = state.averaging.n_rounds, state.descent.walkers.gradient
+            gradients = jnp.where(n > 1, earlier + (gradients - earlier) / n, gradients)
         return state._replace(descent=state.descent.with_gradients(gradients))
 
     def _children_due(self, evals: Any) -> Any:
-        return schedule.children_due(evals, self.first_children, self.children_per_step)
+        first = self.children_per_step if self._is_noisy else self.first_children
+        return schedule.children_due(evals, first, self.children_per_step)
 
     def _n_members(self, context: Context) -> Array:
         least = max(_SMALLEST_ELITE, self.first_children // 2, 2 * context.space.n_obj)
@@ -295,10 +399,11 @@ class Auto(Algorithm):
             portfolio.has_near_mates(state.move),
             NICHES,
         )
+        box = space.around(parents)
         if self._has_own_operators:
-            return self.breed(operator_key, parents[: self.crossover.n_parents], space)
+            return self.breed(operator_key, parents[: self.crossover.n_parents], box)
         x = portfolio.children_of(
-            operator_key, parents, state.move, state.memory, space, self.crossover, self.mutation
+            operator_key, parents, state.move, state.memory, box, self.crossover, self.mutation
         )
         if self._learns:
             x = choose(state.source == STRATEGY, state.strategy.children(state.draws, space), x)
@@ -338,11 +443,8 @@ class Auto(Algorithm):
 
     def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
         """The first revision had the same populations, but no strategy, and one source and one operator fewer."""
-        (runs, _, n_var), n_obj = state["elite.x"].shape, state["elite.f"].shape[-1]
-        fresh = {
-            "strategy": Strategy.unborn(n_var, n_obj),
-            "draws": jnp.zeros((self.children_per_step, n_var)),
-        }
+        runs = len(state["elite.x"])
+        fresh = self._unborn(Solutions(*(state[f"elite.{part}"][0] for part in Solutions._fields)))
         added = {
             jax.tree_util.keystr(path, simple=True, separator="."): np.repeat(
                 np.asarray(leaf)[None], runs, axis=0

@@ -86,6 +86,13 @@ class Strategy(NamedTuple):
             )
         )
 
+    def without_values(self) -> "Strategy":
+        """For when those that it holds cannot be compared with the next."""
+        return self._replace(
+            distribution=self.distribution._replace(best=_worst(self.distribution.best)),
+            generation=self.generation._replace(size=jnp.int32(0)),
+        )
+
     def advanced(self, key: Array, elite: Solutions, scale: Scale, space: Space, evals: Array) -> "Strategy":
         """Updated if its generation is complete, and started again if it has nothing more to give."""
         is_due = self.has_started & (self.generation.size >= self.search.size)
@@ -151,10 +158,14 @@ def _restarted(
     root = jnp.where(
         is_wide, _WIDE_STEP * identity, jnp.maximum(_NEAR_STEP * spread, 1e-4) * (shape + 0.01 * identity)
     )
-    anywhere = space.lower + span * random.uniform(mean_key, (3, space.n_var)).mean(axis=0)
+    box = space.around(leader.x)
+    anywhere = box.lower + box.real_span * random.uniform(mean_key, (3, space.n_var)).mean(axis=0)
     mean = jnp.where(is_wide & (span > 0), anywhere, leader.x)
     size = (4 + 3 * jnp.log(n + 1.0)) * jnp.where(is_wide, _GROWTH ** (number // _WIDE_EVERY), 1)
     search = Search(number, direction, softness, jnp.minimum(size, SLOTS * 3 // 4).astype(jnp.int32))
-    worst = jnp.zeros_like(distribution.best).at[-1].set(jnp.inf)
-    fresh = Distribution(mean, root, jnp.zeros_like(mean), worst, jnp.int32(0))
+    fresh = Distribution(mean, root, jnp.zeros_like(mean), _worst(distribution.best), jnp.int32(0))
     return jax.tree.map(lambda new, old: new.astype(old.dtype), (search, fresh), (last, distribution))
+
+
+def _worst(values: Array) -> Array:
+    return jnp.zeros_like(values).at[-1].set(jnp.inf)

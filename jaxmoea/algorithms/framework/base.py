@@ -85,8 +85,8 @@ class Algorithm(Settings):
     takes_any_first_size: ClassVar[bool] = False
     # Whether `tell` takes children in any order, from any earlier `ask`, as an asynchronous run needs.
     takes_any_order: ClassVar[bool] = False
-    # The fields of the state in which `ask` leaves a row for each child. A child of no `ask` has -1 there.
-    _per_child: ClassVar[tuple[str, ...]] = ()
+    # Whether its steps follow the bounds, so that a problem with none has to be given a box.
+    _needs_box: ClassVar[bool] = True
     # Whether a few huge objective values, such as penalties, leave its front as it is.
     withstands_outliers: ClassVar[bool] = False
     # What an accelerator stores for each entry of the largest matrix. It fuses most matrices into their reductions.
@@ -213,6 +213,19 @@ class Algorithm(Settings):
     def _may_drop_children(self) -> bool:
         """Whether a step's children are drawn alike and leave no trace, so that any of them can go unevaluated."""
         return False
+
+    @property
+    def _per_child(self) -> tuple[str, ...]:
+        """The fields of the state in which `ask` leaves a row for each child. A child of no `ask` has -1 there."""
+        return ()
+
+    def _for_noise(self) -> Self:
+        """A copy for a noisy problem. It comes before `_for_evaluations`."""
+        return self
+
+    def _shared_sample(self, state: Any) -> Array | None:
+        """After `ask`, a number that stands for the random key of all the children; None if each has its own."""
+        return None
 
     def _for_evaluations(self, are_costly: bool, workers: int) -> Self:
         """A copy for evaluations that take longer than a step, or for others. It comes before `for_budget`."""

@@ -44,7 +44,8 @@ def refine(
     _check(result, problem, optimizer)
     original = result._sets[result._shown].on_host()
     signs = result._about.signs
-    instances, space = _instances(result, problem), search_space(problem.domain)
+    held = None if is_traced(original) else original.x[original.valid]
+    instances, space = _instances(result, problem), search_space(problem.domain, held)
     start = original._replace(f=original.f * signs, valid=original.evaluated)
     repair = repair or result._about.repair
     if repair is None and "repair=" in result._about.settings:
@@ -84,6 +85,7 @@ def refine(
         _front_of_log=False,
         _sets={"default": polished, "all": polished},
         _shown="default",
+        _errors=None,
         _extras=extras,
         _records=result._records and records_of_set(result._records, result._shown, result._aliases),
         _aliases=("all", "default"),

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxmoea.algorithms.catalog import as_algorithm, stored_algorithm
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import fresh_trace, inside_transformation, standard_rules
+from jaxmoea.engine.device.derivatives import with_derivatives
 from jaxmoea.engine.device.traced import traced_report
 from jaxmoea.engine.driver.assembly import assemble
 from jaxmoea.engine.driver.batch import Batch
@@ -63,13 +64,13 @@ def run_batch(
     """Evolve one run for every instance, swept setting and seed, in that order from slowest to fastest.
 
     It compiles its own work and uses all cores or accelerators. It can also be called inside `jax.jit`,
-    `vmap` and `shard_map`, without `stop`, `callback`, `checkpoint`, `devices` and `progress`. Ctrl-C
+    `vmap`, `scan`, `grad` and `shard_map`, without `stop`, `callback`, `checkpoint`, `devices` and `progress`. Ctrl-C
     returns what has been found, with the status `"interrupted"`.
 
     Args:
         algorithm: An algorithm or its name.
         problem: What to optimise.
-        seeds: A count `n`, for seeds 0 to `n - 1`, or a sequence of seeds.
+        seeds: A count `n`, for seeds 0 to `n - 1`, or a sequence of seeds; or a JAX key, or an array of them.
         max_evals: The budget of each run, the first population included.
         generations: In place of `max_evals`: a budget of so many times `pop_size`.
         instances: Values of the problem's `params`, stacked along a first axis.
@@ -77,6 +78,7 @@ def run_batch(
             them; or a list such as `[{"theta": 1, "delta": 0.8}, {"theta": 5, "delta": 1}]`, for just those.
         initial: Starting points: `(k, n_var)`, dicts, a DataFrame or a file. As `(x, f)`, `(x, f, g)` or a `Front`
             they have their values, and cost nothing. Too few are filled up at random, and too many are selected from.
+            For a JAX problem, an array may be traced, and `(instances, k, n_var)` gives each instance its own.
         known: Evaluations that have been made: results, DataFrames or files, alone or in a list, whose columns are
             matched by name. They cost nothing, and a row that lacks outputs is a starting point.
         stop: A `Stop`, or a function of a `Snapshot`, to end runs before the budget is spent.
@@ -156,14 +158,14 @@ def _traced(request: Request, options: dict[str, Any], batch_size: int | None, w
             request.n_runs, STOP_REASONS.index("exhausted" if request.exhausts else "budget"), jnp.int32
         )
         report, records = traced_report(request, runs)
-        return assemble(request, report | {"stopped_by": reason}, runs, records)
+        return assemble(request, with_derivatives(request, report) | {"stopped_by": reason}, runs, records)
 
 
 def minimize(
     problem: Problem,
     algorithm: Algorithm | str | None = None,
     *,
-    seed: int = 0,
+    seed: int | Any = 0,
     max_evals: int = _DEFAULT_BUDGET,
     generations: int | None = None,
     initial: Any = None,

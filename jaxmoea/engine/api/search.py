@@ -164,8 +164,8 @@ def _init(request: Request, step: Step, key: Array, first: Evaluated) -> SearchS
 
 
 def _ask(request: Request, step: Step, state: SearchState) -> tuple[Array, SearchState]:
-    x, run = _with_key(step, state.key).ask(state.counters, state.run)
-    x, undone = repaired(request.algorithm.repair, step.space, x)
+    asked, run = _with_key(step, state.key).ask(state.counters, state.run)
+    x, undone = repaired(request.algorithm.repair, step.space, asked.x)
     counters = state.counters._replace(repair_undone=state.counters.repair_undone | undone.any())
     return x, SearchState(state.key, counters, run)
 

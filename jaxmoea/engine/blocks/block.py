@@ -109,8 +109,10 @@ class Block:
             own = self.request.algorithm._migrated(own, revision)
             stored = {path: a for path, a in stored.items() if not path.startswith("state.")}
             stored |= {f"state.{path}": array for path, array in own.items()}
-        if "not_finite" in shapes:  # which earlier releases did not keep
-            stored = {"not_finite": np.zeros(self.width, shapes["not_finite"].dtype)} | stored
+        newer = (
+            path for path in shapes if path.startswith(("not_finite", "confirmation."))
+        )  # than some files
+        stored = {path: np.zeros(shapes[path].shape, shapes[path].dtype) for path in newer} | stored
         if stored.keys() != shapes.keys():
             raise ValueError(f"the algorithm's state differs in {sorted(stored.keys() ^ shapes.keys())}")
         leaves = (

@@ -20,9 +20,9 @@ from jaxmoea.engine.spec.planning import Placement, work_bytes
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.evaluation import evaluated, values_of_one_run
 from jaxmoea.engine.step.mapping import PerRun, over_runs
-from jaxmoea.engine.step.step import Aimed, Counters, Evaluated, Initial, RunState, Step, points_of
+from jaxmoea.engine.step.step import Asked, Counters, Evaluated, Initial, RunState, Step
 
-_STARTING = (Step.sample, Step.init, Step.init_from)
+_STARTING = (Step.sample, Step.with_starts, Step.init, Step.init_from)
 _SMALL_RUN_BYTES = 2**21
 
 
@@ -37,7 +37,9 @@ class Programs:
     def __init__(self, request: Request, placement: Placement, device: Any) -> None:
         self.request, self.device, self.is_debugging = request, device, is_debugging()
         self.step, self.initial = jax.device_put((request.step, request.rounded_initial), device)
-        self.space_step = dataclasses.replace(self.step, algorithm=None, archive=0, checks_points=False)
+        self.space_step = dataclasses.replace(
+            self.step, algorithm=None, archive=0, checks_points=False, confirms=False
+        )
         self._shared_params = jax.device_put(request.shared_params, device)
         self._is_small = work_bytes(request, on_cpu=True) <= _SMALL_RUN_BYTES
         # A lone run need not round as it would in a batch, and so may be compiled sooner.
@@ -113,7 +115,9 @@ class Programs:
     def first_programs(self, per_run: PerRun) -> tuple[Program, Program]:
         """`sample`, and the `init` that follows it."""
         sample = self.of(Step.sample, per_run, self.initial)
-        return sample, self.of(Step.init, per_run, self.initial, like_evaluated(sample.output, self.initial))
+        return sample, self.of(
+            Step.init, per_run, self.initial, like_evaluated(Asked(sample.output), self.initial)
+        )
 
     def step_programs(self, per_run: PerRun, state: RunState) -> tuple[Program, Program]:
         """`ask` for a state like this, and the `tell` that follows it."""
@@ -142,11 +146,11 @@ class Programs:
             return jitted(*arguments)
 
 
-def like_evaluated(asked: Any, initial: Initial) -> Evaluated:
+def like_evaluated(asked: Asked, initial: Initial) -> Evaluated:
     """The shapes of points like those asked for, `(runs, k, n_var)`, with their values."""
-    x = points_of(asked)
+    x = asked.x
     points, f, g = (jax.ShapeDtypeStruct((*x.shape[:2], part.shape[1]), x.dtype) for part in initial)
     like = Evaluated(points, f, g, jax.ShapeDtypeStruct(x.shape[:2], np.dtype(bool)))
-    if not isinstance(asked, Aimed):
+    if asked.aims is None:
         return like
     return like._replace(gradients=jax.ShapeDtypeStruct((*asked.aims.shift.shape[:2], x.shape[2]), x.dtype))

@@ -10,7 +10,7 @@ from jaxmoea.engine.blocks.block import Arrays, Block
 from jaxmoea.engine.blocks.programs import Programs, like_evaluated
 from jaxmoea.engine.device.tiers import Tiers
 from jaxmoea.engine.step.loop import Parts
-from jaxmoea.engine.step.step import Counters, Evaluated, RunState, Step, check_form
+from jaxmoea.engine.step.step import Asked, Counters, Evaluated, RunState, Step, check_form
 
 
 class DeviceBlock(Block):
@@ -32,7 +32,9 @@ class DeviceBlock(Block):
     def advance(self, until: int) -> None:
         self._reported = None, {}
         if self.state is None:
-            first, undone = self._first_population(np.asarray(self._call(Step.sample)))
+            x, starts = self._call(Step.sample), self.request.starts_of(np.array(self._padded_runs))
+            x = x if starts is None else self._call(Step.with_starts, x, starts)
+            first, undone = self._first_population(np.asarray(x))
             state, counters = self._call(Step.init, first), Counters.of(0, self.request.first_evals, undone)
         elif self.programs.is_debugging:
             evaluate = partial(self.programs.evaluate, self._per_run, self._params)
@@ -69,10 +71,11 @@ class DeviceBlock(Block):
         width, count, _ = x.shape
         # A problem that calls back into Python may evaluate no point for nothing.
         size = max(count, 1) if self.programs.is_debugging or not self.tiers.key else self.tiers.children
-        like = like_evaluated(x[:, :0], self.programs.initial)
+        like = like_evaluated(Asked(x[:, :0]), self.programs.initial)
         pieces, undone = [jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), like)], False
+        own_keys = np.full(width, -1, np.int32) if self.request.domain.noisy else None
         for number, start in enumerate(range(0, count, size)):
-            points = x[:, np.minimum(np.arange(start, start + size), count - 1)]
+            points = Asked(x[:, np.minimum(np.arange(start, start + size), count - 1)], None, own_keys)
             piece, later = self.programs.evaluate(
                 self._per_run, self._params, Counters.of(-1 - number), points
             )

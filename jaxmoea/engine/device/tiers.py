@@ -21,7 +21,7 @@ from jaxmoea.engine.compile.hashing import text_hash
 from jaxmoea.engine.compile.tracing import Trace
 from jaxmoea.engine.step.loop import Parts
 from jaxmoea.engine.step.mapping import PerRun
-from jaxmoea.engine.step.step import Counters, RunState, Step, check_form, points_of
+from jaxmoea.engine.step.step import Counters, RunState, Step, check_form
 
 # Compiling one operation takes about as long as fusing saves on so many steps.
 _STEPS_AN_OPERATION = 6.0
@@ -48,7 +48,7 @@ class Tiers:
         self._parts = [ask, programs.evaluation(per_run, params, ask.output[0]), tell]
         if programs.request.grows:
             self._parts.append(programs.of(Step.needs_room, per_run, Counters.of(), state))
-        self.children = points_of(ask.output[0]).shape[1]
+        self.children = ask.output[0].x.shape[1]
         self.step_evals = programs.request.step_evals(self.children)
         self._n_leaves = [len(jax.tree.leaves(part.output[0])) for part in self._parts[:2]]
         names = [part.name for part in self._parts]
@@ -79,6 +79,7 @@ class Tiers:
         problems = jax.tree.leaves((self._programs.space_step, per_run.seed, params))
         fixed = [(part.data, problems if part is self._parts[1] else algorithms) for part in self._parts]
         leaves, structure = jax.tree.flatten(state)
+        until = min(until, self._programs.request.step.stage_end(counters.evals))
         inputs = fixed, leaves, tuple(counters), np.int32(until)
         if self._fused:
             results = self._fused.result()(*jax.tree.leaves(inputs))
@@ -134,7 +135,10 @@ class Tiers:
             self._is_settled = True
             return
         fixed, state, counters, _ = self._example
-        until = min(int(counters[1]) + _STEPS_TO_CHECK * self.step_evals, self._programs.request.max_evals)
+        until = min(
+            int(counters[1]) + _STEPS_TO_CHECK * self.step_evals,
+            self._programs.request.step.stage_end(counters[1]),
+        )
         example = fixed, state, counters, np.int32(until)
         inputs, structure = jax.tree.flatten(example)
 

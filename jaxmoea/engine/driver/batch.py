@@ -17,6 +17,7 @@ from jaxmoea.engine.driver.diagnostics import diagnose
 from jaxmoea.engine.driver.stopping import Snapshot, Stop, best_so_far, check_interval, improves
 from jaxmoea.engine.host.asynchronous import AsynchronousBlock
 from jaxmoea.engine.host.block import HostBlock
+from jaxmoea.engine.host.confirmation import averaged_rows
 from jaxmoea.engine.host.stepped import SteppedBlock
 from jaxmoea.engine.host.trial_log import TrialLog
 from jaxmoea.engine.resume.checkpoint import Checkpoint
@@ -25,6 +26,7 @@ from jaxmoea.engine.resume.setup import DESCRIPTION
 from jaxmoea.engine.spec.planning import Placement
 from jaxmoea.engine.spec.recording import Marks, next_mark, record_of
 from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.step.confirmation import SINGLE_SAMPLE
 from jaxmoea.engine.step.repair import UNDONE
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
@@ -151,7 +153,7 @@ class Batch:
                 earlier = [record for record in block.history if record["evals"] < block.evals]
                 histories.append([*earlier, self._record(reports[-1], block.evals)])
         report = concatenate(reports)
-        log = None if self.trials is None else self.trials.log()
+        log = None if self.trials is None else self._log(self.trials)
         diagnose(self.request, report, log)
         if any(block.counters.repair_undone for block in self.blocks):
             warn(UNDONE)
@@ -161,6 +163,15 @@ class Batch:
             put: Any = jax.device_put if self.placement.devices[0].platform == "cpu" else _in_main_memory
             report, history = put(report), put(history)
         return assemble(self.request, report, self.placement.width, history, log)
+
+    def _log(self, trials: TrialLog) -> Arrays:
+        log = trials.log()
+        if self.request.domain.noisy:
+            log["averaged"] = np.zeros(len(log["x"]), bool)
+            for run in range(self.request.n_runs):
+                for rows in averaged_rows(trials, run, self.request.search_evals) or ():
+                    log["averaged"][rows] = True
+        return log
 
     def _wind_down(self, block: Block, run: int) -> None:
         """The calls that were under way when a rule stopped the run are paid for, so it keeps them."""
@@ -202,6 +213,7 @@ class Batch:
             now = {name: array[row : row + 1] for name, array in report.items()}
             # What a run held under an earlier release may lack newer parts. Its extras would have moved on.
             general = {name: array for name, array in now.items() if not name.startswith("extras/")}
+            general |= {"errors": np.full_like(now["errors"], SINGLE_SAMPLE)} if "errors" in now else {}
             rows.append(general | block.stopped.get(run, now))
         return concatenate(rows)
 
@@ -213,7 +225,7 @@ class Batch:
         evals, best = int(report["evals"][0]), block.best_so_far
         if self.stop.rule is not None and self.stop.rule(_snapshot(run, report, 0, seconds)):
             return "rule"
-        if self.stop.stagnation is None:
+        if self.stop.stagnation is None or self.request.search_evals <= evals < self.request.max_evals:
             return None
         now = best_so_far(np.where(self.request.domain.maximize, -f, f), g, valid, evals)
         if run not in best or improves(now, best[run], self.stop.tolerance):

@@ -1,4 +1,4 @@
-"""Warnings about a result that looks fine and may not be: bad scales, huge values, and float32."""
+"""Warnings about a result that looks fine and may not be: luck, edges, bad scales, huge values, and float32."""
 
 from collections.abc import Mapping
 
@@ -10,11 +10,13 @@ from jaxmoea.engine.compile.compiler import called
 from jaxmoea.engine.spec.arguments import as_array, float64_advice
 from jaxmoea.engine.spec.outline import has_users_code
 from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.step.confirmation import SINGLE_SAMPLES
 from jaxmoea.engine.step.step import NOT_FINITE
 from jaxmoea.kernels.geometry.outliers import robust_range
 from jaxmoea.problems.benchmark import Benchmark
 from jaxmoea.problems.problem import Problem
 from jaxmoea.results.log import Log, worked
+from jaxmoea.results.result import STOP_REASONS
 
 Report = Mapping[str, np.ndarray]
 
@@ -28,6 +30,7 @@ _FEWEST_STEPS = 1000
 _OUR_RANGE = 1e-27, 1e34
 _NOTABLE = 0.01  # of the first population's range
 _RUNS_TO_LOOK_AT = 16
+_EDGE, _OFTEN = 0.01, 0.02  # of a box's width, and of a front's points
 
 
 def diagnose(request: Request, report: Report, log: Log | None = None) -> None:
@@ -35,6 +38,8 @@ def diagnose(request: Request, report: Report, log: Log | None = None) -> None:
     if np.any(report.get("nan_proposed", False)):
         warn(NOT_FINITE.format(request.label))
         return  # a population of stand-ins would look like a fault of the problem
+    _warn_of_single_samples(request, report)
+    _warn_if_on_the_edge(request, report)
     if not _warn_of_huge_values(request, report):
         _warn_if_badly_scaled(request, report)
     _warn_if_out_of_range(request, report)
@@ -61,6 +66,39 @@ def diagnose(request: Request, report: Report, log: Log | None = None) -> None:
                 f"{errors.max():.1g}, more than its tolerance of {request.problem.tolerance:g}: points meet it only by "
                 f"chance. Divide that equality by its typical size, or raise tolerance.{float64_advice()}"
             )
+
+
+def _warn_of_single_samples(request: Request, report: Report) -> None:
+    if "errors" not in report:
+        return
+    # After an error this is the lesser news, and must not keep the result from being made.
+    is_lucky = (report["errors"] < 0).any(axis=(1, 2)) & (report["stopped_by"] != STOP_REASONS.index("error"))
+    if (is_lucky & report["sets/default/valid"].any(axis=1)).any():
+        has_none = request.search_evals == request.max_evals
+        warn(
+            SINGLE_SAMPLES.format("this budget leaves no room" if has_none else "the run has not come so far")
+        )
+
+
+def _warn_if_on_the_edge(request: Request, report: Report) -> None:
+    """Warn if the box that stands in for a problem's missing bounds has held the search back."""
+    if request.domain.tree is None:
+        return
+    space, x = request.space, report["sets/default/x"][report["sets/default/valid"]]
+    near = _EDGE * (space.upper - space.lower)
+    is_on_edge = (np.isinf(request.domain.lower) & (x <= space.lower + near)) | (
+        np.isinf(request.domain.upper) & (x >= space.upper - near)
+    )
+    if len(x) and is_on_edge.any(axis=1).mean() >= _OFTEN:
+        index = is_on_edge.sum(axis=0).argmax()
+        advice = "An objective seems to improve without end: give bounds"
+        if request.algorithm._needs_box:
+            advice = "Better designs may lie beyond it. Raise scale, give lower and upper, or use Auto"
+        warn(
+            f"The front ends on the edge of the box that {request.label} was given in place of bounds: "
+            f"{request.domain.variable_names[index]} could go from {space.lower[index]:.3g} to "
+            f"{space.upper[index]:.3g}. {advice}."
+        )
 
 
 def _warn_of_huge_values(request: Request, report: Report) -> bool:

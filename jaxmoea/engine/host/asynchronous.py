@@ -38,6 +38,7 @@ class AsynchronousBlock(HostBlock):
         self._untold: list[tuple[int, _Child]] = []  # rows that the state has not seen
         self._calls: Generator[Any, None, None] | None = None
         self._is_used_up = False
+        self._repeats = deque[np.ndarray]()  # the last points under noise
 
     @property
     def exhausts(self) -> bool:
@@ -81,9 +82,9 @@ class AsynchronousBlock(HostBlock):
             trials.append(trial)
         return trials
 
-    def hold(self, point: np.ndarray) -> TrialNumber:
+    def hold(self, point: np.ndarray, is_repeat: bool = False) -> TrialNumber:
         """Make a point pending."""
-        trial, self._number = (self.runs[0], self._number, 0), self._number + 1
+        trial, self._number = (self.runs[0], self._number, -int(is_repeat)), self._number + 1
         self.pending[trial] = point
         return trial
 
@@ -107,9 +108,7 @@ class AsynchronousBlock(HostBlock):
         self.start_anew()
 
     def report(self) -> Arrays:
-        state, untold = self._started() if self.state is None else (self.state, self._untold)
-        report = self.trials.as_given(self._report(self._told(state, untold)[0]))
-        return report | {
+        return self._shown(self._latest()) | {
             "evals": np.array([self.evals], np.int32),
             "failures": np.array([self._failures], np.int32),
         }
@@ -125,10 +124,6 @@ class AsynchronousBlock(HostBlock):
         return {"step": 0, "evals": self.evals, "start": self.start._replace(evals=self.evals)._asdict()}
 
     @property
-    def _n_children(self) -> int:
-        return self._step_programs(self._like_state())[0].output[0].shape[1]
-
-    @property
     def _n_due(self) -> int:
         return self.request.algorithm._children_due(self.evals) or self._n_children
 
@@ -136,9 +131,9 @@ class AsynchronousBlock(HostBlock):
         self.pause()
         return not (self.stopped or outage.is_suspect(self.trials, self._python))
 
-    def _next_call(self) -> tuple[TrialNumber, np.ndarray] | None:
+    def _next_call(self) -> tuple[TrialNumber, np.ndarray, int] | None:
         trial = self._propose(self._pending_keys())
-        return None if trial is None else (trial, self.pending[trial])
+        return None if trial is None else (trial, self.pending[trial], self._seed(*trial[:2]))
 
     def _take_one(self) -> None:
         assert self._calls is not None
@@ -156,7 +151,7 @@ class AsynchronousBlock(HostBlock):
         if log["occasion"][0, 0] == self.runs[0]:
             self.counters = self.counters._replace(evals=self.counters.evals + 1)
             self._failures += int(logs.failed(log)[0])
-        if logs.live(log)[0]:
+        if logs.live(log)[0] and log["source"][0] != logs.REPEAT:
             self._untold.append((row, child))
 
     def _pending_keys(self) -> set[bytes]:
@@ -166,6 +161,11 @@ class AsynchronousBlock(HostBlock):
         """A new pending point, while the budget and the space last. Its key joins those that are `out`."""
         if self.evals + len(self.pending) >= self.budget or self._is_used_up:
             return None
+        if self._is_confirming(spent := self.evals + len(self.pending)) and self.trials.last_good is not None:
+            self._repeats = (
+                self._repeats or self._planned_repeats(self._latest(), self.budget - spent, np.inf)[0]
+            )
+            return self.hold(self._repeats.popleft(), is_repeat=True)
         if self._first is None:
             lacking = max(self.request.algorithm.first_size - len(self._given[0]) - len(self.starts), 0)
             explorers = self._explorers(np.asarray(self._call(Step.sample)))[0]
@@ -214,6 +214,10 @@ class AsynchronousBlock(HostBlock):
         }
         points = self._settled(x)[1][0, : self._n_due]
         return [(point, {name: rows[at] for name, rows in fields.items()}) for at, point in enumerate(points)]
+
+    def _latest(self) -> RunState:
+        """The state after all that has been evaluated."""
+        return self._told(*(self._started() if self.state is None else (self.state, self._untold)))[0]
 
     def _started(self) -> tuple[RunState, list[tuple[int, _Child]]]:
         """The first state, and the rows that it has not seen."""

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,12 +12,14 @@ import numpy as np
 from jaxmoea._checks import warn
 from jaxmoea.engine.blocks.block import Arrays, Block, SavedBlock
 from jaxmoea.engine.blocks.programs import Programs
+from jaxmoea.engine.host import confirmation
 from jaxmoea.engine.host.repair import Repair
 from jaxmoea.engine.host.trial_log import NO_STEP, TrialLog, TrialNumber
 from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.step.step import NOT_FINITE, Counters, Evaluated, RunState, Step
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
+from jaxmoea.problems.seeds import seed_of
 from jaxmoea.results import log as logs
 
 # A first population that is larger than the algorithm's own is padded to one of these, so that few are compiled.
@@ -159,6 +162,7 @@ class HostBlock(Block):
     def _begin(self, start: Start) -> None:
         self.start, self.state, self.counters = start, None, Counters.of(0, start.evals)
         self._per_run = self._seeded(start.rows)
+        self._own_seeds = np.asarray(self._per_run.seed).tolist()
         vars(self).pop("_given", None)
         if len(self.starts) and (untold := logs.untold(log := self.trials.first(start.rows))).any():
             withdrawn = set(self._keys(log["x"][untold]))
@@ -212,7 +216,38 @@ class HostBlock(Block):
         x, asked = self.programs.call(Step.ask, self._per_run, counters, state)
         if asked.not_finite is not None and not np.isfinite(asked.not_finite).all():
             self.programs.once(NOT_FINITE, (), lambda: warn(NOT_FINITE.format(self.request.label)))
-        return x, asked
+        return x.x, asked
+
+    @property
+    def _n_children(self) -> int:
+        return self._step_programs(self._like_state())[0].output[0].x.shape[1]
+
+    def _is_confirming(self, evals: int) -> bool:
+        """Whether the evaluation after so many goes to a finalist."""
+        return self.request.search_evals <= evals < self.budget
+
+    def _planned_repeats(self, state: RunState, left: int, before_step: float) -> list[deque[np.ndarray]]:
+        """For each run, the points of its `left` evaluations. They follow its trials of earlier steps."""
+        (x, worthy), plans = jax.device_get(self._call(Step.finalists, state)), []
+        for run, points, count in zip(self.runs, self._settled(x)[1], worthy, strict=False):
+            rows = confirmation.repeats_by_design(self.trials, run, self.request.search_evals, before_step)
+            begun = [*self.trials.columns["x"][[*itertools.chain(*rows.values())]]]
+            begun += [
+                point for trial, point in self.pending.items() if trial[2] < 0 and trial[1] < before_step
+            ]
+            plans.append(confirmation.planned(begun, points[: max(count, 1)], left, len(points)))
+        return plans
+
+    def _shown(self, state: RunState | None) -> Arrays:
+        """The report of a state, with the function's own values or, under noise, their means."""
+        report = self.trials.as_given(self._report(state))
+        if not self.request.domain.noisy:
+            return report
+        return confirmation.with_means(report, self.trials, self.runs, self.request.search_evals)
+
+    def _seed(self, run: int, evals: int) -> int:
+        """For the model, in the evaluation that a run makes after so many."""
+        return seed_of(self._own_seeds[self.runs.index(run)], evals)
 
     def _keys(self, points: np.ndarray) -> list[bytes]:
         return self.trials.keys(self.request.rounded(points))

@@ -26,6 +26,7 @@ class _Proposal(NamedTuple):
     rows: np.ndarray  # (runs, children): each point's row in the trial log, or -1
     # Each distinct point that has no row: its key and its slots.
     waiting: dict[TrialNumber, tuple[bytes, list[_Slot]]]
+    is_repeat: bool = False  # whether they are a noisy run's finalists
 
 
 class SteppedBlock(HostBlock):
@@ -40,6 +41,7 @@ class SteppedBlock(HostBlock):
         self._before_streak: tuple[int, RunState | None, Counters] | None = None
         self._trusted_rows = 0  # the state has seen no row from here on
         self._seen_at_first: int | None = None
+        self._repeats: list[np.ndarray] = []  # for each run, its last points under noise
 
     @property
     def budget(self) -> int:
@@ -63,7 +65,11 @@ class SteppedBlock(HostBlock):
 
         while step.waiting:
             numbers, x = zip(*self._missing().items(), strict=True)
-            with contextlib.closing(self._evaluator.outcomes(np.array(x), goes_on)) as outcomes:
+            seeds = [
+                self._seed(run, self.evals + max(child, ~child)) if python.takes_seed else 0
+                for run, _, child in numbers
+            ]
+            with contextlib.closing(self._evaluator.outcomes(np.array(x), goes_on, seeds)) as outcomes:
                 for rows, f, g, *details in outcomes:
                     for row, trial in enumerate(numbers[rows]):
                         self.record(trial, f[row], g[row], *details)
@@ -128,13 +134,13 @@ class SteppedBlock(HostBlock):
             self._trusted_rows, self._before_streak = row, None
         elif self._trusted_rows > row or not row:
             self._begin(self.start)
-        self._proposed = None
+        self._proposed, self._repeats = None, []
         self.trials.index_numbers()
 
     def report(self) -> Arrays:
         """What the runs hold now, with whatever has been evaluated of an unfinished step."""
         unfinished = self.state is None or self._proposed is not None
-        return self.trials.as_given(self._report(self._told() if unfinished else self.state))
+        return self._shown(self._told() if unfinished else self.state)
 
     @property
     def _enough(self) -> int | None:
@@ -174,22 +180,35 @@ class SteppedBlock(HostBlock):
 
     def _count(self, step: _Proposal) -> int:
         due = None if step.asked is None else self.request.algorithm._children_due(self.evals)
-        return max(min(due or step.x.shape[1], self.budget - self.evals), 0)
+        is_searching = step.asked is not None and not step.is_repeat
+        end = min(self.budget, self.request.search_evals) if is_searching else self.budget
+        return max(min(due or step.x.shape[1], end - self.evals), 0)
 
     def _proposal(self) -> _Proposal:
         if self._proposed is None:
+            number, is_repeat = self.start.step + 1 + int(self.counters.step), False
             if self.state is None:
                 (x, points), asked, number = self._first_points(), None, self.start.step
+            elif is_repeat := self._is_confirming(self.evals):
+                points, asked = self._next_repeats(self.state, number), self.state
+                x = self.request.rounded(points)
             else:
                 x, asked = self._ask(self.counters, self.state)
-                (x, points), number = self._settled(x), self.start.step + 1 + int(self.counters.step)
-            step = _Proposal(x, points, asked, np.full(x.shape[:2], -1), {})
+                x, points = self._settled(x)
+            step = _Proposal(x, points, asked, np.full(x.shape[:2], -1), {}, is_repeat)
             first: dict[Any, TrialNumber] = {}
             for place, run in enumerate(self.runs):
                 if run not in self.stopped:
                     self._look_up(step, place, number, first)
             self._proposed = step
         return self._proposed
+
+    def _next_repeats(self, state: RunState, number: int) -> np.ndarray:
+        """The points `(runs, k, n_var)` of one step."""
+        left = self.budget - self.evals
+        self._repeats = self._repeats or [*map(np.array, self._planned_repeats(state, left, number))]
+        plans = self._repeats + self._repeats[-1:] * (self.width - len(self.runs))
+        return np.array([plan[-left:][: self._n_children] for plan in plans])
 
     def _first_points(self) -> tuple[np.ndarray, np.ndarray]:
         """The starting points that have no row, and what else it takes to fill the first population."""
@@ -218,25 +237,35 @@ class SteppedBlock(HostBlock):
         run, count, is_noisy = self.runs[place], self._count(step), self.request.domain.noisy
         x, points = step.x[place, :count], step.points[place, :count]
         answered, out = self.trials.answered(run, number), {} if is_noisy else self._left_out()
+        children = [~slot if step.is_repeat else slot for slot in range(count)]
         if answered or self.pending:
             # On another machine or in another release, a step that is taken again may propose other points.
-            for child in range(count):
+            for slot, child in enumerate(children):
                 if child in answered:
-                    points[child] = self.trials.columns["x"][answered[child]]
+                    points[slot] = self.trials.columns["x"][answered[child]]
                 elif (run, number, child) in self.pending:
-                    points[child] = self.pending[run, number, child]
+                    points[slot] = self.pending[run, number, child]
             x[:] = self.request.rounded(points)
-        for child, key in enumerate(self.trials.keys(x)):
+        for slot, (child, key) in enumerate(zip(children, self.trials.keys(x), strict=True)):
             row = answered[child] if child in answered else self.trials.find(key, run)
             if row is not None:
-                step.rows[place, child] = row
+                step.rows[place, slot] = row
             elif key not in out:
                 trial = run, number, child
                 trial = trial if is_noisy else first.setdefault(key, trial)
-                step.waiting.setdefault(trial, (key, []))[1].append((place, child))
+                step.waiting.setdefault(trial, (key, []))[1].append((place, slot))
 
     def _told(self) -> RunState:
         step = self._proposal()
+        if step.asked is not None and step.is_repeat:
+            is_told = step.rows >= 0
+            has_failed = is_told & failed(
+                {part: self.trials.columns[part][step.rows.ravel()] for part in "fg"}
+            ).reshape(is_told.shape)
+            evals, failures = (mask.sum(axis=1, dtype=np.int32) for mask in (is_told, has_failed))
+            return step.asked._replace(
+                evals=np.add(step.asked.evals, evals), failures=np.add(step.asked.failures, failures)
+            )
         if step.asked is not None:
             return self._call(Step.tell, step.asked, self._evaluated(step.x, step.rows))
         columns, out = (

@@ -15,7 +15,8 @@ from jaxmoea.engine.step.step import set_names
 from jaxmoea.results import log as logs
 
 Arrays = dict[str, np.ndarray]
-# Which proposal an evaluation answers: (run, step, child). The first population is step -1.
+# Which proposal an evaluation answers: (run, step, child). The first population is step -1. The repeats that end
+# a noisy run count their children from -1 down.
 TrialNumber = tuple[int, int, int]
 NO_STEP = -2  # of a trial that the search did not propose
 # How far the trial log has grown: its rows, the bytes of its notes, and its reused rows.
@@ -114,7 +115,14 @@ class TrialLog:
         """Note `x`, `f` and `g` of the point with this key, and return their row."""
         row, (x, f, g) = self.n_rows, values
         self._make_room(1)
-        entries = *values, trial, seconds, time.time(), logs.SEARCH, logs.SOUND
+        entries = (
+            *values,
+            trial,
+            seconds,
+            time.time(),
+            logs.REPEAT if trial[2] < 0 else logs.SEARCH,
+            logs.SOUND,
+        )
         for column, value in zip(self.columns.values(), entries, strict=True):
             column[row] = value
         line, constraints = logs.note(row, failure, outputs), g.tolist()
@@ -228,7 +236,7 @@ class TrialLog:
         if (held & ~theirs).any():
             self.withdraw(rows[shared][held & ~theirs].tolist())
         self.index_numbers()
-        return bool(is_plain and (log["source"][new] == logs.SEARCH).all() and logs.live(log)[new].all())
+        return bool(is_plain and logs.asked(log)[new].all() and logs.live(log)[new].all())
 
     def log(self) -> Arrays:
         """The log of a result."""
@@ -257,9 +265,9 @@ class TrialLog:
         """What each row is known by in every copy of a trial log."""
         seen, names = Counter[Any](), []
         # A trial that was withdrawn while it was pending is not the one that another program was told.
-        kinds = zip(log["occasion"].tolist(), log["source"], logs.untold(log), strict=True)
-        for (design, values), (number, source, is_untold) in zip(self.identities(log), kinds, strict=True):
-            name = *number, design, bool(is_untold) if source == logs.SEARCH else values
+        kinds = zip(log["occasion"].tolist(), logs.asked(log), logs.untold(log), strict=True)
+        for (design, values), (number, is_asked, is_untold) in zip(self.identities(log), kinds, strict=True):
+            name = *number, design, bool(is_untold) if is_asked else values
             seen[name] += 1
             names.append((name, seen[name]))
         return names
@@ -281,7 +289,7 @@ class TrialLog:
         self.n_failed += int(is_fault.sum())
         for row in np.flatnonzero(has_worked)[-1:].tolist():
             self.last_good = start + row
-        for row in np.flatnonzero(has_worked | ~is_live | (log["source"] != logs.SEARCH))[-1:].tolist():
+        for row in np.flatnonzero(has_worked | ~is_live | ~logs.asked(log))[-1:].tolist():
             self.streak_start, self.streak = start + row + 1, 0
         self.streak += int(is_fault[max(self.streak_start - start, 0) :].sum())
 

@@ -37,7 +37,7 @@ def setup_of(request: Request) -> dict[str, Any]:
         "seeds": request.seeds.tolist(),
         "sweep": [[path, values.tolist()] for path, values in request.sweep.values()],
         "sweep as a grid": request.is_grid,
-        "initial": _hash(starts),
+        "initial": _hash(starts if request.given.own is None else [request.given.own]),
         "history": request.history,
         "record": request.record,
         "archive": request.archive,

@@ -21,6 +21,7 @@ from jaxmoea.variation.space import Space
 # A variable with fewer distinct values than this is searched too coarsely to go unremarked.
 _FEWEST_VALUES = 10_000
 _MOST_SEEDS = 10**8
+_WIDE_BOX, _NO_BOX = 10.0, 1e7  # on either side, in units of the scale
 _SWEEP_FORMS = (
     "sweep must map settings to values, such as {'theta': [1, 5]}, or list one or more settings, such as "
     "[{'theta': 1, 'delta': 0.8}, {'theta': 5, 'delta': 1}]"
@@ -68,9 +69,16 @@ def evaluated_elsewhere(*_: Any, **__: Any) -> None:
     raise TypeError("The points of an Optimizer or a Search are evaluated by its user.")
 
 
-def search_space(domain: Domain) -> Space:
-    """The domain's box in JAX's float type, rounded inwards so that every point lies within the user's bounds."""
+def search_space(domain: Domain, holding: np.ndarray | None = None, needs_box: bool = True) -> Space:
+    """The domain's box in JAX's float type, rounded inwards so that every point lies within the user's bounds.
+
+    Where there are none, it lies around the start and the points that it is `holding`.
+    """
     exact = np.array([domain.lower, domain.upper])
+    if domain.tree is not None:
+        exact = np.where(
+            np.isfinite(exact), exact, domain.tree.box(holding, _WIDE_BOX if needs_box else _NO_BOX)
+        )
     bounds = as_array(exact)
     with np.errstate(over="ignore", invalid="ignore"):
         for index in np.flatnonzero(~np.isfinite(bounds[1] - bounds[0])):
@@ -95,15 +103,22 @@ def checked_seeds(seeds: Any) -> Any:
         return np.arange(
             whole_number("seeds (a count; for one seed, pass [seed])", seeds, 1, _MOST_SEEDS), dtype=np.uint32
         )
+    if isinstance(seeds, list | tuple) and seeds and all(map(is_key, seeds)):
+        seeds = jnp.stack(seeds)
     if is_key(seeds):
-        raise TypeError("seeds must be a count, such as 31, or a list of integers; got a JAX random key.")
+        if seeds.ndim > 1 or not seeds.size:
+            raise ValueError(f"seeds must be one key, or a row of them; got keys of shape {seeds.shape}.")
+        drawn = jax.vmap(lambda key: jax.random.bits(key, (), jnp.uint32))(seeds.reshape(-1))
+        return drawn if is_traced(drawn) else np.asarray(drawn)
     array: Any = jnp.asarray(seeds) if is_traced(seeds) else np.asarray(seeds)
     if array.ndim == 0 and array.dtype.kind in "iu":
         raise ValueError(
             "seeds is a scalar array, which could be a count or a seed. Pass int(seeds), or [seed]."
         )
     if array.ndim != 1 or not array.size or array.dtype.kind not in "iu":
-        raise ValueError(f"seeds must be a count, such as 31, or a list of integers; got {seeds!r}.")
+        raise ValueError(
+            f"seeds must be a count, such as 31, a list of integers, or JAX keys; got {seeds!r}."
+        )
     if not is_traced(array) and (array.min() < 0 or array.max() >= 2**32):
         raise ValueError(f"Seeds must lie between 0 and 2**32 - 1; got {array.min()} to {array.max()}.")
     return array.astype(np.uint32)
@@ -112,8 +127,10 @@ def checked_seeds(seeds: Any) -> Any:
 def one_seed(seed: Any) -> list[Any]:
     """The `seeds` of a single run."""
     array = seed if isinstance(seed, jax.Array) else np.asarray(seed)
-    if array.ndim or not jnp.issubdtype(array.dtype, np.integer):
-        raise TypeError(f"seed must be one integer, got {seed!r}. For several runs, use run_batch.")
+    if array.ndim or not (is_key(array) or jnp.issubdtype(array.dtype, np.integer)):
+        raise TypeError(
+            f"seed must be one integer or JAX key, got {seed!r}. For several runs, use run_batch."
+        )
     return [seed]
 
 

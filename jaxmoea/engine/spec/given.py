@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea._checks import counted, is_traced, real_array, warn
@@ -23,23 +24,61 @@ class Given(NamedTuple):
 
     starts: np.ndarray
     sources: list[Rows]
+    # Points `(sets, k, n_var)` that differ between runs, or are traced. The first `k` of `starts` keep their places.
+    own: Any = None
+
+    @property
+    def points(self) -> np.ndarray:
+        """All that are known before a run."""
+        own = [] if self.own is None or is_traced(self.own) else self.own
+        return np.vstack([self.starts, *own, *(rows.log["x"][logs.live(rows.log)] for rows in self.sources)])
 
 
 def read_given(initial: Any, known: Any, domain: Domain) -> Given:
     """Check both. Nothing is evaluated."""
-    if is_traced(initial):
-        raise ValueError("initial is checked on the host, so it cannot be traced. Pass concrete points.")
     if isinstance(initial, Result):
         raise TypeError("initial takes points, not a whole Result. Pass result.front(), or known=result.")
     sources = [_with_misfit(as_rows(records, domain), domain) for records in known_records(known, domain)]
-    x, valued = (np.zeros((0, len(domain.lower))), None) if initial is None else _initial(initial, domain)
+    initial = initial if domain.tree is None else domain.tree.flattened(initial)
+    own = _own_points(initial, domain) if is_traced(initial) or getattr(initial, "ndim", 0) == 3 else None
+    if own is not None:
+        x, valued = (
+            np.tile(domain.lower if domain.tree is None else domain.tree.centre, (own.shape[1], 1)),
+            None,
+        )
+    else:
+        x, valued = (np.zeros((0, len(domain.lower))), None) if initial is None else _initial(initial, domain)
     if (outside := np.flatnonzero(np.isnan(x).any(axis=1))).size:
         rows = ", ".join(map(str, outside[:10].tolist())) + ", ..." * (len(outside) > 10)
         warn(f"Of initial's {counted(len(x), 'row')}, these lie beyond the bounds and are left out: {rows}.")
     if valued is not None:
         sources, x = [valued, *sources], x[:0]
     lacking = [rows.log["x"][rows.starts] for rows in sources]
-    return Given(np.vstack([x[~np.isnan(x).any(axis=1)], *lacking]), sources)
+    return Given(np.vstack([x[~np.isnan(x).any(axis=1)], *lacking]), sources, own)
+
+
+def _own_points(initial: Any, domain: Domain) -> Any:
+    """`(sets, k, n_var)`. Each run will move its own into the space, since none can be left out of an array."""
+    n_var = len(domain.lower)
+    if not hasattr(initial, "shape"):
+        raise TypeError(
+            "A traced initial must be one array of points, whose values are computed anew; got a "
+            f"{type(initial).__name__}. From an earlier result, pass its x."
+        )
+    if initial.ndim not in (2, 3) or initial.shape[-1] != n_var or not initial.size:
+        raise ValueError(
+            f"initial must have shape (points, {n_var}) or (instances, points, {n_var}); got {initial.shape}."
+        )
+    if is_traced(initial):
+        return jnp.asarray(initial, float).reshape(-1, *initial.shape[-2:])
+    x = real_array(INITIAL, initial)
+    is_held = np.count_nonzero(x, axis=-1) > 0  # a result's empty slots hold zeros
+    for number in np.flatnonzero(is_held.any(axis=1)):
+        filled = np.where(is_held[number, :, None], x[number], x[number][is_held[number]][0])
+        checked_array(filled, domain, f"initial[{number}]")
+    for number, row in np.argwhere(is_held & ~within_bounds(x, domain).all(axis=-1))[:1]:
+        warn(f"Row {row} of initial[{number}] lies beyond the bounds. Such points are moved onto them.")
+    return x
 
 
 def _with_misfit(rows: Rows, domain: Domain) -> Rows:

@@ -21,7 +21,7 @@ from jaxmoea.engine.compile.environment import is_ours, is_patched, settings, tr
 from jaxmoea.engine.compile.hashing import text_hash
 from jaxmoea.engine.compile.tracing import Trace, fresh_trace, standard_rules
 from jaxmoea.engine.step.mapping import ALGORITHMS_CODE
-from jaxmoea.engine.step.step import Aimed, Counters, Evaluated, Initial, Step, check_form, points_of
+from jaxmoea.engine.step.step import Asked, Counters, Evaluated, Initial, Step, check_form
 from jaxmoea.kernels.xla.outline import known_shapes, users_classes
 
 OURS = "ours"  # the name of an algorithm with no code of the user's
@@ -57,7 +57,7 @@ def report_shapes(step: Step, initial: Initial) -> dict[str, jax.ShapeDtypeStruc
     """Those of one run's first report."""
 
     def first_state(step: Step, initial: Initial) -> Any:
-        return step.init(initial, _evaluated(step.sample(initial), initial))
+        return step.init(initial, _evaluated(Asked(step.sample(initial)), initial))
 
     def find() -> Any:
         with (
@@ -93,17 +93,17 @@ def _traced(step: Step, initial: Initial, shapes: Any) -> Outline:
 
 def _one_step(step: Step, initial: Initial, counters: Counters) -> Any:
     """Every function of an algorithm once, on values that say nothing but their shapes."""
-    first = step.init(initial, _evaluated(points := step.sample(initial), initial))
+    first = step.init(initial, _evaluated(Asked(points := step.sample(initial)), initial))
     x, asked = step.ask(counters, first)
     told = step.tell(counters, asked, _evaluated(x, initial))
     check_form(first, told)
     return points, first, x, asked, told, step.report(counters, told)
 
 
-def _evaluated(asked: Any, initial: Initial) -> Evaluated:
-    x = points_of(asked)
+def _evaluated(asked: Asked, initial: Initial) -> Evaluated:
+    x = asked.x
     f, g = (jnp.zeros((len(x), known.shape[1]), x.dtype) for known in initial[1:])
-    gradients = x[: len(asked.aims.shift)] if isinstance(asked, Aimed) else None
+    gradients = None if asked.aims is None else x[: asked.n_gradients]
     return Evaluated(x, f, g, jnp.ones(len(x), bool), gradients)
 
 

@@ -107,8 +107,12 @@ def history_bytes(marks: Marks, max_evals: int, sizes: Mapping[str, int], n_runs
     )
 
 
-def recorded_evals(marks: Marks, first: int, children: int, last: int) -> np.ndarray:
-    """The evaluations at each record of a run that spends `first`, and then `children` a step until `last`."""
+def recorded_evals(marks: Marks, first: int, children: int, search_end: int, last: int) -> np.ndarray:
+    """The evaluations at each record of a run that spends `first`, and then `children` a step until `last`.
+
+    The step that reaches `search_end` is cut short there.
+    """
     counts = np.append(np.arange(0, last, marks), last) if isinstance(marks, int) else np.array(marks)
-    evals = np.minimum(first - np.minimum(first - counts, 0) // children * children, last).astype(np.int32)
+    start, end = np.where(counts <= search_end, [[first], [search_end]], [[search_end], [last]])
+    evals = np.minimum(start - np.minimum(start - counts, 0) // children * children, end).astype(np.int32)
     return np.unique(evals) if isinstance(marks, int) else evals

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from jaxmoea.engine.spec import arguments, recording
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
 from jaxmoea.engine.spec.outline import Outline, has_users_code, outline_of, report_shapes
+from jaxmoea.engine.step.confirmation import reserve_of
 from jaxmoea.engine.step.mapping import PerRun, unsplit
 from jaxmoea.engine.step.repair import repaired
 from jaxmoea.engine.step.step import Initial, Step, costs_of
@@ -37,6 +39,7 @@ class Request:
     Attributes:
         initial: The first points of a JAX problem. A Python function's come from its trial log.
         exhausts: Whether `max_evals` is all that it takes a JAX problem to see every point of the space.
+        search_evals: The budget without the evaluations that end a noisy run.
         workers: How many evaluations a step should keep busy.
         is_grid: Whether the swept values are combined in every way, and not taken side by side.
         grows: Whether the algorithm may ask for more slots.
@@ -61,13 +64,14 @@ class Request:
     ) -> None:
         self.problem = checked_problem(problem)
         self.domain = problem.domain
-        self.space = arguments.search_space(self.domain)
         self.in_python = isinstance(problem, PythonProblem)
         self.asynchronous = isinstance(problem, PythonProblem) and problem.python.asynchronous
         self.given = given or read_given(None, None, self.domain)
-        self.initial = self._initial()
         self.unresolved = as_algorithm(algorithm)._for_objectives(self.domain.objective_names)
+        self.space = arguments.search_space(self.domain, self.given.points, self.unresolved._needs_box)
+        self.initial = self._initial()
         resolved = self.unresolved.resolve(self.space)
+        resolved = resolved._for_noise() if self.domain.noisy else resolved
         self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
         is_in_step = isinstance(problem, PythonProblem) and not self.asynchronous
         self.workers = workers = max(problem.python.workers, 1) if is_in_step else 1  # type: ignore[attr-defined]
@@ -100,6 +104,8 @@ class Request:
         unseen = self._unseen_points()
         self.exhausts = unseen <= self.max_evals
         self.max_evals = int(min(self.max_evals, max(unseen, self.first_evals)))
+        self.search_evals = self.max_evals - self.domain.noisy * reserve_of(self.max_evals, self.first_evals)
+        self._confirms = self.domain.noisy and (is_cheap or not self.in_python)
         self.archive = archive_size(archive)
         self.grows = type(self.algorithm).needs_more_slots is not Algorithm.needs_more_slots
         if (repair := self.algorithm.repair) is not None and not self.in_python:
@@ -114,6 +120,7 @@ class Request:
         axes = [len(values) for _, values in self.sweep.values()]
         self._grid = (n_instances, *(axes if self.is_grid else axes[:1]), len(self.seeds))
         self.n_runs = math.prod(self._grid)
+        self._check_own_starts()
 
     @cached_property
     def step(self) -> Step:
@@ -122,6 +129,10 @@ class Request:
         if not (is_users := has_users_code(algorithm)):
             algorithm = algorithm.replace(repair=None)  # it is a part of the evaluation
         step = Step(algorithm, self.space, np.int32(self.max_evals), self.archive, checks_points=is_users)
+        if self.domain.noisy:
+            step = replace(
+                step, reserve=np.int32(self.max_evals - self.search_evals), confirms=self._confirms
+            )
         return jax.tree.map(as_array, step)
 
     @cached_property
@@ -165,6 +176,12 @@ class Request:
     def instance_params(self, runs: Any) -> Any:
         """The `params` of the given runs' instances; None without instances."""
         return self.as_params([leaf[self.instance_of(runs)] for leaf in self.instances])
+
+    def starts_of(self, runs: np.ndarray) -> Any:
+        """The starting points `(runs, k, n_var)` of the given runs, if they have their own; else None."""
+        if (own := self.given.own) is None:
+            return None
+        return as_array(unsplit(own))[runs // (self.n_runs // len(own))]
 
     def as_params(self, leaves: Any) -> Any:
         """Arrays that were taken from `instances`, built like the problem's `params`."""
@@ -210,6 +227,20 @@ class Request:
             x, f, g = (np.vstack([a, rows.log[part][kept]]) for part, a in zip("xfg", (x, f, g), strict=True))
         return Initial(np.vstack([x, self.given.starts]), f, g)
 
+    def _check_own_starts(self) -> None:
+        if (own := self.given.own) is None:
+            return
+        if self.in_python:
+            raise ValueError(
+                f"initial has the shape {own.shape}, but a Python function's runs share their starting points. "
+                f"Pass (points, {self.space.n_var})."
+            )
+        if len(own) not in (1, self._grid[0], self.n_runs):
+            raise ValueError(
+                f"initial has the shape {own.shape}, so it holds {len(own)} sets of points. It needs one for each "
+                f"instance ({self._grid[0]}), or for each run ({self.n_runs})."
+            )
+
     def _check_order(self) -> None:
         if self.asynchronous and not self.algorithm.takes_any_order:
             able = (name for name in list_algorithms() if as_algorithm(name).takes_any_order)
@@ -228,7 +259,7 @@ class Request:
     def _unseen_points(self) -> float:
         """The evaluations that it takes to see the whole space, if the algorithm proposes no point twice."""
         distinct = self.distinct_points
-        if distinct is None or self.in_python:
+        if distinct is None or self.in_python or self.given.own is not None:
             return math.inf
         x, f, _ = self.initial
         return distinct - len({point.tobytes() for point in x + 0.0}) + len(x) - len(f)

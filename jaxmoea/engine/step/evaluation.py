@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxmoea.engine.step.mapping import PerRun, over_runs
 from jaxmoea.engine.step.repair import repaired
-from jaxmoea.engine.step.step import NOISE, Aimed, Counters, Evaluated, Step, costs_of, points_of, step_keys
+from jaxmoea.engine.step.step import NOISE, Asked, Counters, Evaluated, Step, costs_of, sample_key, step_keys
 from jaxmoea.kernels import random
 from jaxmoea.kernels.gradient import differentiated
 from jaxmoea.problems.problem import Problem
@@ -23,21 +23,24 @@ def values_of_one_run(
     space: Space,
     params: Any,
     key: Array,
-    asked: Any,
+    asked: Asked,
 ) -> tuple[Array, Array, Array, Array | None, Array]:
-    """The repaired points `(children, n_var)`, their `f` and `g`, the gradients of those that are `Aimed`, and whether
+    """The repaired points `(children, n_var)`, their `f` and `g`, the gradients of those that have aims, and whether
     any still violates the repair."""
-    x, undone = repaired(repair, space, points_of(asked))
+    x, undone = repaired(repair, space, asked.x)
+    keys = jax.random.split(random.as_key(key), len(x)) if problem.domain.noisy else None
+    if keys is not None and asked.sample is not None:
+        keys = random.as_key(jnp.where(asked.sample < 0, jax.random.key_data(keys), key[None]))
 
-    def evaluate(x: Array, key: Array) -> tuple[Array, Array]:
-        return problem.evaluate(x, params=params, key=key if problem.domain.noisy else None)
+    def evaluate(x: Array, rows: slice) -> tuple[Array, Array]:
+        return problem.evaluate(x, params=params, key=None if keys is None else keys[rows])
 
-    if not isinstance(asked, Aimed):
-        return x, *evaluate(x, random.as_key(key)), None, undone.any()
-    n, (plain_key, aimed_key) = len(asked.aims.shift), random.split(random.as_key(key))
-    plain_f, plain_g = evaluate(x[:-n], plain_key)
+    if asked.aims is None:
+        return x, *evaluate(x, slice(None)), None, undone.any()
+    plain, aimed = slice(-asked.n_gradients), slice(-asked.n_gradients, None)
+    plain_f, plain_g = evaluate(x[plain], plain)
     try:
-        f, g, gradient = differentiated(lambda x: evaluate(x, aimed_key), x[-n:])
+        f, g, gradient = differentiated(lambda x: evaluate(x, aimed), x[aimed])
         by_f, by_g = asked.aims.derivatives(f * space.signs, g)
         gradients = gradient(by_f * space.signs, by_g)
     except (ValueError, TypeError, NotImplementedError) as error:
@@ -51,20 +54,19 @@ def evaluated(
     per_run: PerRun,
     params: tuple[Any, Any],
     counters: Counters,
-    asked: Any,
+    asked: Asked,
 ) -> tuple[Evaluated, Counters]:
     """The points `(runs, children, n_var)` with their `values_of_one_run`, and the counters after them.
 
     `params` are the problem's own, or None; and those of each run's instance, or None.
     """
-    n_gradients = asked.aims.shift.shape[1] if isinstance(asked, Aimed) else 0
-    left, spent = (
-        step.max_evals - counters.evals,
-        costs_of(points_of(asked).shape[1], n_gradients).cumsum(dtype=np.int32),
-    )
+    left = step.stage_end(counters.evals) - counters.evals
+    spent = costs_of(asked.x.shape[1], asked.n_gradients).cumsum(dtype=np.int32)
 
-    def one(step: Step, shared: Any, own: Any, asked: Any) -> tuple[Evaluated, Array]:
+    def one(step: Step, shared: Any, own: Any, asked: Asked) -> tuple[Evaluated, Array]:
         key = jax.random.key_data(step_keys(step.key, counters.step)[NOISE])
+        if asked.sample is not None:
+            key = jnp.where(asked.sample < 0, key, jax.random.key_data(sample_key(step.key, asked.sample)))
         x, f, g, gradients, undone = values(step.space, shared if own is None else own, key, asked)
         return Evaluated(x, f, g, spent <= left, gradients), undone
 

@@ -49,6 +49,10 @@ def call(x: Any) -> Any:
         raise
 
 
+def call_with_seed(function: Callable[..., Any], both: tuple[Any, int]) -> Any:
+    return function(both[0], seed=both[1])
+
+
 def call_with(settings: Mapping[str, Any], function: Callable[..., Any], x: Any) -> Any:
     """Call a function under JAX's `settings`, and leave those of its thread and process as they were."""
     if "jax" not in sys.modules and importlib.util.find_spec("jax") is None:

@@ -14,7 +14,6 @@ from typing import Any
 
 import cloudpickle
 import jax
-import numpy as np
 
 from jaxmoea.problems.workers import inside
 
@@ -58,7 +57,7 @@ class Pool:
         # What `with jax.enable_x64():` and its like set holds for one thread only.
         self.function: Callable[..., Any] = functools.partial(inside.call_with, jax.config.values, function)
 
-    def submit(self, x: np.ndarray) -> Call:
+    def submit(self, x: Any) -> Call:
         """Start a call."""
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()
@@ -114,7 +113,7 @@ class UsersPool(Pool):
         elif timed and not self.has_processes and not isinstance(executor, ThreadPoolExecutor):
             executor.submit(callable, self.function).result()  # a cluster may take long to start
 
-    def submit(self, x: np.ndarray) -> Call:
+    def submit(self, x: Any) -> Call:
         if self._folder is not None:
             mark = Path(self._folder.name, str(next(self._numbers)))
             call = Call(self.executor.submit(_mark_and_call, mark, self.function, x))
@@ -172,7 +171,7 @@ def workers_of(executor: Any) -> int:
     )
 
 
-def _mark_and_call(mark: Path, function: Callable[..., Any], x: np.ndarray) -> Any:
+def _mark_and_call(mark: Path, function: Callable[..., Any], x: Any) -> Any:
     """Runs in a worker. A process pool reports a call as running while its worker is still starting."""
     mark.touch()
     return function(x)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import cloudpickle
 import jax
 import loky
-import numpy as np
 from loky.backend.context import LokyContext
 from loky.backend.process import LokyProcess
 
@@ -72,7 +71,7 @@ class ProcessPool(Pool):
         self._idle: list[_Worker] = []
         self._busy: dict[Call, _Worker] = {}
 
-    def submit(self, x: np.ndarray) -> Call:
+    def submit(self, x: Any) -> Call:
         while True:
             is_new = not self._idle
             worker = self._start() if is_new else self._idle.pop()

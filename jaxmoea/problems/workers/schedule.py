@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jaxmoea._checks import warn
 from jaxmoea.problems.workers.pools import Call, Pool, SetupError, UsersPool, will_fork
 
@@ -28,7 +26,7 @@ class Ended(NamedTuple):
 
 class _Running(NamedTuple):
     job: Any
-    x: np.ndarray
+    x: Any
     pool: Pool
     submitted: float
 
@@ -73,7 +71,7 @@ class Schedule:
             warn("Waiting: every worker is busy with a call that timed out.")
         return len(self._running) + blocked < self._workers
 
-    def start(self, job: Any, x: np.ndarray) -> None:
+    def start(self, job: Any, x: Any) -> None:
         """Call the function on `x`. `job` comes back with its end."""
         began = time.monotonic()
         if self._is_direct:
@@ -143,7 +141,7 @@ class Schedule:
                 error = TimeoutError(f"{self._name} took longer than its timeout of {timeout} s.")
                 self._ended.append(Ended(running.job, None, error, seconds))
 
-    def _recover(self, pool: Pool, error: Exception, job: Any, x: np.ndarray) -> None:
+    def _recover(self, pool: Pool, error: Exception, job: Any, x: Any) -> None:
         """A broken executor fails all its calls. Repeating each in a process of its own finds the one to blame."""
         if not (isinstance(pool, UsersPool) and pool.has_processes):
             self._ended.append(Ended(job, None, SetupError(f"The executor is broken: {error!r}"), 0.0))

@@ -95,6 +95,7 @@ class _Matching:
                 and not (is_edited and (stored["problem"]["version"] is None or now["version"] is None))
                 and not (is_edited and owner not in (None, cell.owner))
                 and not (is_incomplete and revision != cell.algorithm._revision)
+                and not (is_incomplete and self._store.holds_single_samples(cell, folder))
             ):
                 yield _Candidate(
                     verdict is not identity.Verdict.SAME, is_incomplete, is_edited, owner, revision, folder

@@ -75,6 +75,12 @@ class Store:
         """That of the algorithm which made a cell's runs."""
         return self._revisions[cell.key]
 
+    def holds_single_samples(self, cell: Cell, folder: Path) -> bool:
+        """Whether a noisy cell's runs were made before such runs ended with fresh evaluations."""
+        return cell.case.problem.domain.noisy and any(
+            runs.load()._errors is None for runs in self.runs_in(folder)
+        )
+
     def place(self, cell: Cell, folder: Path | None, revision: int | None) -> None:
         """Keep a cell in `folder` or, with None, in one that holds no runs yet."""
         self._revisions[cell.key] = revision or cell.algorithm._revision

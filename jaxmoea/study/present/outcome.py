@@ -123,7 +123,7 @@ class Outcome:
         return f"<ul>{items}</ul>" * bool(items) + tables
 
     def _revised(self) -> list[str]:
-        """A sentence for each algorithm whose stored runs are of another revision than the present one."""
+        """A sentence for each algorithm whose stored runs would be made in another way today."""
         problems: dict[tuple[str, int, int], list[str]] = {}
         for cell in self._plan.cells:
             if isinstance(cell, Cell) and (stored := self._store.revision(cell)) != cell.algorithm._revision:
@@ -134,6 +134,12 @@ class Outcome:
             f"The runs of {label} on {', '.join(dict.fromkeys(names))} are of revision {stored} of that algorithm, "
             f"which is now at revision {now}."
             for (label, stored, now), names in problems.items()
+        ] + [
+            f"The stored runs of {cell.title} show their luckiest samples, where new runs show means. "
+            f"Delete {folder} to make them again."
+            for cell in self._plan.cells
+            if isinstance(cell, Cell)
+            and self._store.holds_single_samples(cell, folder := self._store.folder(cell))
         ]
 
     @functools.cached_property
