@@ -41,7 +41,7 @@ IN_EVOMO = ("moead", "nsga2", "nsga3", "rvea")
 # Ours, the peer, and the targets with 3 and with 5 objectives.
 _STANDARD = [
     ("floor", None, None, None),
-    ("auto", "pymoo nsga3", 8, 5),
+    ("auto", "pymoo nsga3", 12, 10),
     ("moead", "pygmo moead", 10, 14),
     ("moead", "pygmo moead_gen", None, None),
     ("moead", "pymoo moead", 500, 500),

@@ -56,7 +56,9 @@ def _reached(variables: int, instance: int, budgets: list[int], number: int) -> 
         jm.minimize(problem, max_evals=budgets[-1], seed=int(number), progress=False)
         function.free()
         logs = [
-            np.loadtxt(file, comments="%", usecols=(0, 1), ndmin=2) for file in Path().rglob("*_hyp.*dat") if file.suffix != ".rdat"
+            np.loadtxt(file, comments="%", usecols=(0, 1), ndmin=2)
+            for file in Path().rglob("*_hyp.*dat")
+            if file.suffix != ".rdat"
         ]
     evals, gaps = np.vstack(logs).T
     return [float(np.mean(gaps[evals <= budget].min() <= _TARGETS * 1.0001)) for budget in budgets]

@@ -29,6 +29,21 @@ class Own(Problem):
         out["F"] = np.stack([(x**2).sum(1), {edit} * ((x - 1) ** 2).sum(1)], 1)
 print(minimize(Own(n_var=7, n_obj=2, xl=-2, xu=3), NSGA2(), ("n_eval", 20_000), seed=0).F)
 """
+_PLAIN = """
+import jaxmoea as jm
+def model(x):
+    return (x**2).sum(), ((x - 1) ** 2).sum()
+print(jm.minimize(jm.Problem.from_python(model, [-2] * {n_var}, 3, n_obj=2), max_evals={budget}).front().f)
+"""
+_PLAIN_PYMOO = """
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.optimize import minimize
+class Own(ElementwiseProblem):
+    def _evaluate(self, x, out):
+        out["F"] = [(x**2).sum(), ((x - 1) ** 2).sum()]
+print(minimize(Own(n_var={n_var}, n_obj=2, xl=-2, xu=3), NSGA2(), ("n_eval", {budget}), seed=0).F)
+"""
 _BATCH = """
 import jaxmoea as jm
 algorithm, problem = jm.get_algorithm("{name}", pop_size={size}), jm.get_problem("dtlz2", n_obj={n_obj})
@@ -64,6 +79,19 @@ def seconds(script: str, cache: str | None = None, code: Path = record.ROOT) -> 
     return float(output.split()[-1]) if output.startswith(b"seconds") else elapsed
 
 
+def _timed_again(script: str) -> str:
+    """The script, made to print the seconds that its last line takes a second time."""
+    *setup, last = script.splitlines()
+    search = last.removeprefix("print")
+    timed = [
+        "import time",
+        "started = time.perf_counter()",
+        search,
+        'print("seconds", time.perf_counter() - started)',
+    ]
+    return "\n".join([*setup, search, *timed])
+
+
 def _jobs(cache: str, before: Path | None) -> dict[str, dict[str, Callable[[int], float]]]:
     """Each job's two sides, ours first, as functions of the round."""
     five = _BATCH.format(name="moead", size=210, n_obj=5, generations=350)
@@ -80,6 +108,22 @@ def _jobs(cache: str, before: Path | None) -> dict[str, dict[str, Callable[[int]
             "ours": lambda _: seconds(five, cache),
             "pygmo moead": lambda _: seconds(_PYGMO.format(cores=record.CORES)),
         },
+    }
+    seconds(_PLAIN.format(n_var=7, budget=20_000), cache)
+    for job, more_variables, more_evals in (
+        ("run again", 0, 0),
+        ("another budget", 0, 100),
+        ("one more variable", 1, 0),
+    ):
+        jobs[f"Python function, {job}"] = {
+            side: lambda number, script=script, dn=more_variables, more=more_evals: seconds(
+                script.format(n_var=7 + dn * (number + 1), budget=20_000 + more * (number + 1)), cache
+            )
+            for side, script in (("ours", _PLAIN), ("pymoo nsga2", _PLAIN_PYMOO))
+        }
+    jobs["own problem, the search alone"] = {
+        side: lambda _, script=script: seconds(_timed_again(script.format(edit=1)), cache)
+        for side, script in (("ours", _OWN), ("pymoo nsga2", _PYMOO))
     }
     scripts = {"a second problem in one process, moead_ad": _SECOND_PROBLEM}
     for name in ("nsga3", "adaw", "moead_astm"):
