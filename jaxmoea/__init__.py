@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jaxmoea.algorithms.reference.nsga3 import NSGA3
     from jaxmoea.algorithms.reference.rvea import RVEA
     from jaxmoea.algorithms.reference.theta_dea import ThetaDEA
+    from jaxmoea.algorithms.surrogate.algorithm import Surrogate
 
 __all__ = [
     "ADA",
@@ -65,6 +66,7 @@ __all__ = [
     "Shares",
     "Snapshot",
     "Stop",
+    "Surrogate",
     "ThetaDEA",
     "get_algorithm",
     "get_problem",

@@ -13,6 +13,7 @@ ADA_HOSTS = ("moead_agr", "moead_du", "emoead", "nsga3", "theta_dea", "rvea")
 # What makes each, as `module:class`; and the settings that its name stands for.
 _CATALOG: dict[str, tuple[str, dict[str, Any]]] = {
     "auto": ("auto.algorithm:Auto", {}),
+    "surrogate": ("surrogate.algorithm:Surrogate", {}),
     "moead": ("moead.moead:MOEAD", {}),
     "moead_pbi": ("moead.moead:MOEAD", {"scalarization": "pbi", "crossover": SBX(eta=30)}),
     "moead_ipbi": ("moead.moead:MOEAD", {"scalarization": "inverted_pbi", "crossover": SBX(eta=30)}),

@@ -84,12 +84,18 @@ def well_spread(f: np.ndarray, k: int) -> np.ndarray:
         return np.sort(np.argsort(~ordinary, kind="stable")[:k])
     ideal, span = _ideal_and_span(f, np.ones(len(f), bool))
     points = (f[ordinary] - ideal) / span
-    return np.flatnonzero(ordinary)[np.sort(_evened_out(points, _farthest_first(points, k)))]
+    return np.flatnonzero(ordinary)[np.sort(_evened_out(points, _farthest_first(points, k, int(points[:, 0].argmin()))))]
 
 
-def _farthest_first(points: np.ndarray, k: int) -> np.ndarray:
+def in_turns(f: np.ndarray, first: int) -> np.ndarray:
+    """All indices, each as far as can be from those before it."""
+    ideal, span = _ideal_and_span(f, np.ones(len(f), bool))
+    return _farthest_first((f - ideal) / span, len(f), first)
+
+
+def _farthest_first(points: np.ndarray, k: int, first: int) -> np.ndarray:
     """As the kernel of this name, which would take longer to compile than this takes to run."""
-    picks, gap = [int(np.argmin(points[:, 0]))], np.full(len(points), np.inf)
+    picks, gap = [first], np.full(len(points), np.inf)
     while len(picks) < k:
         gap = np.minimum(gap, ((points - points[picks[-1]]) ** 2).sum(axis=1))
         gap[picks[-1]] = -1

@@ -116,12 +116,12 @@ class Auto(Algorithm):
             return self.replace(first_children=None)
         if self.children_per_step:
             return self
-        first = self.first_children or _multiple(workers, _NARROW_STEP)
+        first = self.first_children or multiple_of(workers, _NARROW_STEP)
         widest = first if self._is_noisy else max(_WIDE_STEP // first, 1) * first
         return self.replace(first_children=first, children_per_step=widest)
 
     def for_budget(self, space: Space, max_evals: int, workers: int) -> Self:
-        children = self.children_per_step or _multiple(workers, _WIDE_STEP * (2 if self.gradients else 1))
+        children = self.children_per_step or multiple_of(workers, _WIDE_STEP * (2 if self.gradients else 1))
         if self.gradients and space.n_points() is not None:
             raise ValueError("gradients=True needs a real variable, but every one is discrete or fixed.")
         if self.gradients and children < _CHILDREN_PER_GRADIENT:
@@ -134,7 +134,7 @@ class Auto(Algorithm):
             )
         narrowest = self.first_children or children
         elite = self.elite_size or max(_LARGEST_ELITE, children // 2, 2 * space.n_obj)
-        first = _multiple(narrowest, max(_SMALLEST_ELITE, 2 * space.n_obj))
+        first = multiple_of(narrowest, max(_SMALLEST_ELITE, 2 * space.n_obj))
         return self.fill(
             children_per_step=children,
             first_children=narrowest,
@@ -309,7 +309,7 @@ class Auto(Algorithm):
         parts = {"strategy": Strategy.unborn(n_var, like.f.shape[1]), "draws": jnp.zeros((n, n_var))}
         if not self._is_noisy:
             return parts
-        averaging = Averaging.of(like, n, _multiple(n, self.elite_size), _multiple(n, _MOST_PENDING))
+        averaging = Averaging.of(like, n, multiple_of(n, self.elite_size), multiple_of(n, _MOST_PENDING))
         return parts | {"averaging": averaging, "ticket": jnp.zeros(n, jnp.int32)}
 
     def _by_designs(self, state: AutoState, context: Context) -> Context:
@@ -321,7 +321,7 @@ class Auto(Algorithm):
         """Those of an epoch: the elite, and as many of the archive."""
         n, both = self.children_per_step, state.elite.join(state.archive.members).join(state.niches)
         size, wanted = (
-            _multiple(n, self.elite_size),
+            multiple_of(n, self.elite_size),
             _SURVIVORS * self._n_members(self._by_designs(state, context)),
         )
         is_copy = repeats(both.f, both.present) & (jnp.arange(both.size) >= self.elite_size)
@@ -463,5 +463,6 @@ class Auto(Algorithm):
         )
 
 
-def _multiple(unit: int, least: int) -> int:
+def multiple_of(unit: int, least: int) -> int:
+    """The first that is no less than `least`."""
     return -(-least // unit) * unit

@@ -93,6 +93,8 @@ class Algorithm(Settings):
     bytes_per_entry: ClassVar[int] = 8
     # Raise this when the state changes, or what a run finds: checkpoints and studies hold it. See `_migrated`.
     _revision: ClassVar[int] = 1
+    # Up to so many trials, the host loop takes its points from a surrogate, and not from `ask`.
+    _modelled_trials: ClassVar[int] = 0
     # Population sizes by number of objectives.
     _pop_sizes: ClassVar[Mapping[int, int]] = {2: 100, 3: 91, 5: 210, 8: 156, 10: 275, 15: 135}
 

@@ -29,7 +29,7 @@ from jaxmoea.engine.spec.arguments import (
 )
 from jaxmoea.engine.spec.given import Given, read_given
 from jaxmoea.engine.spec.planning import place
-from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.spec.request import Request, default_algorithm
 from jaxmoea.problems.domain import (
     DomainKeywords,
     refuse_unknown_keywords,
@@ -96,7 +96,7 @@ class Optimizer:
             )
         if algorithm is None:
             fills_queue = not asynchronous and whole_number("max_evals", max_evals) >= 50 * _QUEUE
-            algorithm = get_algorithm("auto", children_per_step=_QUEUE) if fills_queue else "auto"
+            algorithm = get_algorithm("auto", children_per_step=_QUEUE) if fills_queue else default_algorithm(problem, max_evals)
         options: dict[str, Any] = {"history": history, "record": record, "archive": archive}
         given = read_given(initial, known, problem.domain)
         self._begin(

@@ -24,7 +24,7 @@ from jaxmoea.engine.resume.setup import continuing
 from jaxmoea.engine.spec.arguments import one_seed
 from jaxmoea.engine.spec.given import read_given
 from jaxmoea.engine.spec.planning import place
-from jaxmoea.engine.spec.request import Request, checked_problem
+from jaxmoea.engine.spec.request import Request, can_be_modelled, checked_problem, default_algorithm
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results.result import STOP_REASONS, Result
 
@@ -100,7 +100,10 @@ def run_batch(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of a Snapshot, got {callback!r}.")
     given, is_traced = read_given(initial, known, checked_problem(problem).domain), inside_transformation()
-    if not (isinstance(problem, PythonProblem) or is_traced or instances is not None):
+    is_on_host = isinstance(problem, PythonProblem) or (
+        algorithm is not _UNNAMED and as_algorithm(algorithm)._modelled_trials
+    )
+    if not (is_on_host or is_traced or instances is not None):
         given = checked_by_jax(given, problem)
     make = functools.partial(
         Request,
@@ -121,7 +124,10 @@ def run_batch(
         options |= {"progress": progress, "callback": callback, "a Python function": request.in_python}
         return _traced(request, options, batch_size, block_width)
     with contextlib.nullcontext() if file is None else file.in_use():
-        request = _request(make, algorithm, file.read() if file is not None and file.path.exists() else None)
+        meta = file.read() if file is not None and file.path.exists() else None
+        if algorithm is _UNNAMED and (meta is None or _has_outgrown_surrogate(meta, problem)):
+            algorithm = default_algorithm(problem, max_evals)
+        request = _request(make, algorithm, meta)
         stop, width = as_stop(stop), block_width if file is None else file.accept(request, block_width)
         placement = place(request, batch_size, devices, width)._replace(
             is_width_fixed=block_width is not None
@@ -133,9 +139,13 @@ def run_batch(
         return Driver(batch, file, progress, started).run()
 
 
+def _has_outgrown_surrogate(meta: dict[str, Any], problem: Problem) -> bool:
+    return meta["setup"]["algorithm"]["class"] == "Surrogate" and not can_be_modelled(problem)
+
+
 def _request(make: Callable[..., Request], algorithm: Any, meta: dict[str, Any] | None) -> Request:
     if meta is None:
-        return make("auto" if algorithm is _UNNAMED else algorithm)
+        return make(algorithm)
     if algorithm is not _UNNAMED:
         return continuing(make, algorithm if isinstance(algorithm, str) else as_algorithm(algorithm), meta)
     try:
@@ -178,7 +188,7 @@ def minimize(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """One run. With no `algorithm`, it uses `Auto`, which needs no settings.
+    """One run. With no `algorithm` it uses `Auto` or, for up to 300 calls of a Python function, `Surrogate`.
 
     Settings belong to the algorithm: `minimize(problem, NSGA2(pop_size=50))`. The other arguments are those
     of `run_batch`.

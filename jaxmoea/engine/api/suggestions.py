@@ -12,7 +12,7 @@ from jaxmoea.engine.driver.stopping import Stop
 from jaxmoea.engine.host.asynchronous import AsynchronousBlock
 from jaxmoea.engine.spec.given import read_given
 from jaxmoea.engine.spec.planning import place
-from jaxmoea.engine.spec.request import Request
+from jaxmoea.engine.spec.request import Request, default_algorithm
 from jaxmoea.problems.problem import Problem
 from jaxmoea.schema import Schema
 
@@ -27,7 +27,7 @@ def next_designs(
     problem: Problem,
     count: int,
     *,
-    algorithm: Algorithm | str = "auto",
+    algorithm: Algorithm | str | None = None,
     seed: int = 0,
     max_evals: int = _LEAST_BUDGET,
     initial: Any = None,
@@ -42,7 +42,7 @@ def next_designs(
     starts = given.starts[: len(given.starts) - len(pending)]
     n_rows = sum(len(rows.log["x"]) for rows in given.sources)
     request = Request(
-        algorithm,
+        algorithm or default_algorithm(problem, n_rows),
         problem,
         # Pending rows are rounded, so with the same random numbers they would come up again in other digits.
         seeds=[(whole_number("seed", seed, 0) + 1_000_003 * n_rows) % 2**32],

@@ -54,7 +54,7 @@ class Batch:
         self.trials, self.evaluator = None, None
         if isinstance(problem, PythonProblem):
             self.trials, self.evaluator = TrialLog(request), Evaluator(problem.python)
-            kind = AsynchronousBlock if request.asynchronous else SteppedBlock
+            kind = _host_block(request)
             self.blocks: list[Block] = [kind(*each, self.trials, self.evaluator) for each in placed]
         else:
             self.blocks = [DeviceBlock(*each) for each in placed]
@@ -231,6 +231,14 @@ class Batch:
         if run not in best or improves(now, best[run], self.stop.tolerance):
             best[run] = now
         return "stagnation" if evals - best[run]["evals"] >= self.stop.stagnation else None
+
+
+def _host_block(request: Request) -> type[HostBlock]:
+    if not request.algorithm._modelled_trials:
+        return AsynchronousBlock if request.asynchronous else SteppedBlock
+    from jaxmoea.engine.host import modelling  # which imports much of SciPy
+
+    return modelling.ModelledStream if request.asynchronous else modelling.ModelledSteps
 
 
 def _in_main_memory(arrays: Any) -> Any:

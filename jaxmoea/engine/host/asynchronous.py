@@ -77,7 +77,7 @@ class AsynchronousBlock(HostBlock):
 
     def hand_out(self, limit: int | None, withheld: set[TrialNumber]) -> list[TrialNumber]:
         trials = list[TrialNumber]()
-        limit, out = limit or self._n_due, self._pending_keys()
+        limit, out = limit or self._n_due(), self._pending_keys()
         while len(trials) < limit and (trial := self._propose(out)) is not None:
             trials.append(trial)
         return trials
@@ -123,10 +123,6 @@ class AsynchronousBlock(HostBlock):
     def _counted(self) -> dict[str, Any]:
         return {"step": 0, "evals": self.evals, "start": self.start._replace(evals=self.evals)._asdict()}
 
-    @property
-    def _n_due(self) -> int:
-        return self.request.algorithm._children_due(self.evals) or self._n_children
-
     def _goes_on(self) -> bool:
         self.pause()
         return not (self.stopped or outage.is_suspect(self.trials, self._python))
@@ -168,7 +164,7 @@ class AsynchronousBlock(HostBlock):
             return self.hold(self._repeats.popleft(), is_repeat=True)
         if self._first is None:
             lacking = max(self.request.algorithm.first_size - len(self._given[0]) - len(self.starts), 0)
-            explorers = self._explorers(np.asarray(self._call(Step.sample)))[0]
+            explorers = self._explorers(self._random_points())[0]
             wanted = np.vstack([self.starts, explorers, self._former_designs()[:lacking]])
             self._first = deque(self._settled(wanted[None])[1][0])
         while self._first:
@@ -199,9 +195,8 @@ class AsynchronousBlock(HostBlock):
         return row is None and (self.request.domain.noisy or key not in out)
 
     def _sampled(self) -> list[tuple[np.ndarray, _Child]]:
-        per_run = self._seeded(self.start.rows + (self._n_sampled << 20))
+        points = self._settled(self._random_points(self._n_sampled))[1][0]
         self._n_sampled += 1
-        points = self._settled(self.programs.call(Step.sample, per_run, self.programs.initial))[1][0]
         return [(point, {}) for point in points]
 
     def _asked(self) -> list[tuple[np.ndarray, _Child]]:
@@ -210,9 +205,9 @@ class AsynchronousBlock(HostBlock):
         x, self.state = self._ask(Counters.of(self._n_asked, self.evals), state)
         self._n_asked += 1
         fields = {
-            name: np.asarray(getattr(self.state.state, name))[0] for name in self.request.algorithm._per_child
+            name: np.asarray(getattr(self.state.state, name))[0] for name in self._per_child()
         }
-        points = self._settled(x)[1][0, : self._n_due]
+        points = self._settled(x)[1][0, : self._n_due()]
         return [(point, {name: rows[at] for name, rows in fields.items()}) for at, point in enumerate(points)]
 
     def _latest(self) -> RunState:
@@ -228,19 +223,17 @@ class AsynchronousBlock(HostBlock):
 
     def _told(self, state: RunState, untold: list[tuple[int, _Child]]) -> tuple[RunState, int]:
         """The state after these rows, a step's worth at a time; and the number of such steps so far."""
-        size, n_told = self._n_children, self._n_told
+        size, n_told = self._n_children(), self._n_told
         for begin in range(0, len(untold), size):
             some, children = zip(*untold[begin : begin + size], strict=True)
             x = self.request.rounded(self.trials.columns["x"][np.resize(some, size)])
             fields = {}
-            for name in self.request.algorithm._per_child:
+            for name in self._per_child():
                 fields[name] = np.full_like(getattr(state.state, name), -1)
                 fields[name][0, : len(some)] = [child.get(name, fields[name][0, 0]) for child in children]
             if fields:
                 state = state._replace(state=state.state._replace(**jax.device_put(fields, self.device)))
-            evaluated = self._evaluated(x[None], np.array([[*some, *[-1] * (size - len(some))]]))
-            state = self.programs.call(
-                Step.tell, self._per_run, Counters.of(n_told, self.evals), state, evaluated
-            )
+            rows = np.array([[*some, *[-1] * (size - len(some))]])
+            state = self._tell(Counters.of(n_told, self.evals), state, x[None], rows)
             state, n_told = self._with_room(state, self.evals), n_told + 1
         return state, n_told

@@ -15,7 +15,7 @@ from jaxmoea.engine.blocks.programs import Programs
 from jaxmoea.engine.host import confirmation
 from jaxmoea.engine.host.repair import Repair
 from jaxmoea.engine.host.trial_log import NO_STEP, TrialLog, TrialNumber
-from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
+from jaxmoea.results.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.step.step import NOT_FINITE, Counters, Evaluated, RunState, Step
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
@@ -218,9 +218,31 @@ class HostBlock(Block):
             self.programs.once(NOT_FINITE, (), lambda: warn(NOT_FINITE.format(self.request.label)))
         return x.x, asked
 
-    @property
+    def _tell(self, counters: Counters, state: RunState, x: np.ndarray, rows: np.ndarray) -> RunState:
+        """`Step.tell`, for points `(runs, k, n_var)` with their rows, of which -1 is one with no values."""
+        return self.programs.call(Step.tell, self._per_run, counters, state, self._evaluated(x, rows))
+
+    def _random_points(self, batch: int = 0) -> np.ndarray:
+        """A first population for each run; another one for each `batch`."""
+        per_run = self._seeded(self.start.rows + (batch << 20))
+        return np.asarray(self.programs.call(Step.sample, per_run, self.programs.initial))
+
+    def _finalists(self, state: RunState) -> tuple[np.ndarray, np.ndarray]:
+        return jax.device_get(self._call(Step.finalists, state))
+
     def _n_children(self) -> int:
         return self._step_programs(self._like_state())[0].output[0].x.shape[1]
+
+    def _n_due(self) -> int:
+        """How many of them are evaluated."""
+        return self.request.algorithm._children_due(self.evals) or self._n_children()
+
+    def _per_child(self) -> tuple[str, ...]:
+        return self.request.algorithm._per_child
+
+    def _out(self) -> dict[TrialNumber, np.ndarray]:
+        """The pending points that are no part of the step under way."""
+        return self.pending
 
     def _is_confirming(self, evals: int) -> bool:
         """Whether the evaluation after so many goes to a finalist."""
@@ -228,7 +250,7 @@ class HostBlock(Block):
 
     def _planned_repeats(self, state: RunState, left: int, before_step: float) -> list[deque[np.ndarray]]:
         """For each run, the points of its `left` evaluations. They follow its trials of earlier steps."""
-        (x, worthy), plans = jax.device_get(self._call(Step.finalists, state)), []
+        (x, worthy), plans = self._finalists(state), []
         for run, points, count in zip(self.runs, self._settled(x)[1], worthy, strict=False):
             rows = confirmation.repeats_by_design(self.trials, run, self.request.search_evals, before_step)
             begun = [*self.trials.columns["x"][[*itertools.chain(*rows.values())]]]

@@ -47,7 +47,7 @@ class Repair:
                     )
                 wanted[row] = point
             rows, undone, moving = one_round(
-                np, self._request.space, self._snapped, rows, wanted, undone, moving
+                np, self._request.space, self.snapped, rows, wanted, undone, moving
             )
             if not moving.any():
                 break
@@ -72,7 +72,7 @@ class Repair:
                 if (np.abs(exact - point) <= rounding).all():
                     point[:] = np.clip(exact, lower, upper)
 
-    def _snapped(self, x: np.ndarray) -> np.ndarray:
+    def snapped(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._compiled(Space.snap, x, "snap"))
 
     def _compiled(self, function: Any, x: np.ndarray, name: str | None) -> Any:

@@ -10,7 +10,7 @@ from jaxmoea.engine.blocks.block import Arrays, SavedBlock
 from jaxmoea.engine.host import outage
 from jaxmoea.engine.host.block import HostBlock, Start
 from jaxmoea.engine.host.trial_log import TrialNumber
-from jaxmoea.engine.records.ranking import MOST_ROWS
+from jaxmoea.results.ranking import MOST_ROWS
 from jaxmoea.engine.step.step import Counters, RunState, Step
 from jaxmoea.results.log import failed
 
@@ -153,9 +153,12 @@ class SteppedBlock(HostBlock):
             self._seen_at_first = min(len({*self._keys(x[rows]), *self._left_out()}) for rows in self._given)
         return self.start.evals + distinct - self._seen_at_first
 
+    def _out(self) -> dict[TrialNumber, np.ndarray]:
+        return {trial: point for trial, point in self.pending.items() if trial[1] < self.start.step}
+
     def _left_out(self) -> dict[bytes, np.ndarray]:
-        """The points that have been pending since before the start, by key."""
-        points = [point for trial, point in self.pending.items() if trial[1] < self.start.step]
+        """The same by key."""
+        points = list(self._out().values())
         return dict(zip(self._keys(np.array(points)), points, strict=True)) if points else {}
 
     def _missing(self) -> dict[TrialNumber, np.ndarray]:
@@ -179,10 +182,10 @@ class SteppedBlock(HostBlock):
         self.pending = {trial: x for trial, x in self.pending.items() if trial[1] not in completed}
 
     def _count(self, step: _Proposal) -> int:
-        due = None if step.asked is None else self.request.algorithm._children_due(self.evals)
+        due = step.x.shape[1] if step.asked is None else min(self._n_due(), step.x.shape[1])
         is_searching = step.asked is not None and not step.is_repeat
         end = min(self.budget, self.request.search_evals) if is_searching else self.budget
-        return max(min(due or step.x.shape[1], end - self.evals), 0)
+        return max(min(due, end - self.evals), 0)
 
     def _proposal(self) -> _Proposal:
         if self._proposed is None:
@@ -208,11 +211,11 @@ class SteppedBlock(HostBlock):
         left = self.budget - self.evals
         self._repeats = self._repeats or [*map(np.array, self._planned_repeats(state, left, number))]
         plans = self._repeats + self._repeats[-1:] * (self.width - len(self.runs))
-        return np.array([plan[-left:][: self._n_children] for plan in plans])
+        return np.array([plan[-left:][: self._n_children()] for plan in plans])
 
     def _first_points(self) -> tuple[np.ndarray, np.ndarray]:
         """The starting points that have no row, and what else it takes to fill the first population."""
-        random, out = np.asarray(self._call(Step.sample)), self._left_out()
+        random, out = self._random_points(), self._left_out()
         if not (self.start.rows or len(self.starts) or out):
             return self._settled(random)
         starts, former = (np.tile(x, (self.width, 1, 1)) for x in (self.starts, self._former_designs()))
@@ -267,7 +270,7 @@ class SteppedBlock(HostBlock):
                 evals=np.add(step.asked.evals, evals), failures=np.add(step.asked.failures, failures)
             )
         if step.asked is not None:
-            return self._call(Step.tell, step.asked, self._evaluated(step.x, step.rows))
+            return self._tell(self.counters, step.asked, step.x, step.rows)
         columns, out = (
             self.trials.columns,
             np.reshape(list(self._left_out().values()), (-1, step.x.shape[-1])),

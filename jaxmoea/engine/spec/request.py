@@ -10,10 +10,10 @@ import jax
 import numpy as np
 
 from jaxmoea._checks import is_traced, whole_number
-from jaxmoea.algorithms.catalog import as_algorithm, list_algorithms
+from jaxmoea.algorithms.catalog import as_algorithm, built_in_class, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm
-from jaxmoea.engine.compile.tracing import standard_rules
-from jaxmoea.engine.records.ranking import MOST_ROWS, best_rows
+from jaxmoea.engine.compile.tracing import inside_transformation, standard_rules
+from jaxmoea.results.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.spec import arguments, recording
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
@@ -23,11 +23,14 @@ from jaxmoea.engine.step.mapping import PerRun, unsplit
 from jaxmoea.engine.step.repair import repaired
 from jaxmoea.engine.step.step import Initial, Step, costs_of
 from jaxmoea.kernels.xla.constants import release_tables
+from jaxmoea.problems.on_host import on_host
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results.log import live
 
 _LARGEST_BUDGET = 2**31 - 1
 _DEFAULT_ARCHIVE = 1000
+SMALL_BUDGET = 300  # up to which the surrogate is the default
+_ASKED_AT_ONCE = 5  # of the surrogate, by a user who evaluates the points
 
 
 class Request:
@@ -62,12 +65,12 @@ class Request:
         began_with: Mapping[str, Any] | None = None,
         is_cheap: bool = False,
     ) -> None:
-        self.problem = checked_problem(problem)
+        self.unresolved = as_algorithm(algorithm)._for_objectives(checked_problem(problem).domain.objective_names)
+        self.problem = problem = _as_searched(problem, self.unresolved, instances, is_cheap)
         self.domain = problem.domain
         self.in_python = isinstance(problem, PythonProblem)
         self.asynchronous = isinstance(problem, PythonProblem) and problem.python.asynchronous
         self.given = given or read_given(None, None, self.domain)
-        self.unresolved = as_algorithm(algorithm)._for_objectives(self.domain.objective_names)
         self.space = arguments.search_space(self.domain, self.given.points, self.unresolved._needs_box)
         self.initial = self._initial()
         resolved = self.unresolved.resolve(self.space)
@@ -75,6 +78,8 @@ class Request:
         self.max_evals = _checked_budget(max_evals, generations, resolved.pop_size)
         is_in_step = isinstance(problem, PythonProblem) and not self.asynchronous
         self.workers = workers = max(problem.python.workers, 1) if is_in_step else 1  # type: ignore[attr-defined]
+        if resolved._modelled_trials and arguments.is_external(problem.python):  # type: ignore[attr-defined]
+            workers = _ASKED_AT_ONCE
 
         def sized(algorithm: Algorithm) -> Algorithm:
             algorithm = algorithm._for_evaluations(self.in_python and not is_cheap, workers)
@@ -278,6 +283,30 @@ class Request:
                 f"max_evals is {self.max_evals}, but the first population alone takes {self.first_evals} "
                 f"evaluations. Raise max_evals, or {advice}."
             )
+
+
+def default_algorithm(problem: Problem, max_evals: Any) -> str:
+    """The name of the one for a call that names none."""
+    is_small = isinstance(max_evals, int | float | np.number) and max_evals <= SMALL_BUDGET
+    return "surrogate" if is_small and isinstance(problem, PythonProblem) and can_be_modelled(problem) else "auto"
+
+
+def can_be_modelled(problem: Problem) -> bool:
+    space = problem.domain.space(problem.lower, problem.upper)
+    return not built_in_class("Surrogate")._obstacle(space)  # type: ignore[attr-defined]
+
+
+def _as_searched(problem: Problem, algorithm: Algorithm, instances: Any, is_cheap: bool) -> Problem:
+    if not algorithm._modelled_trials:
+        return problem
+    if is_cheap or inside_transformation():
+        raise TypeError(
+            "Surrogate fits its models in NumPy, so it cannot run in Search, or inside jit or vmap. "
+            "Use Optimizer or run_batch outside them."
+        )
+    if instances is not None:
+        raise ValueError("Surrogate keeps one table of trials, so it takes no instances. Make a call for each.")
+    return problem if isinstance(problem, PythonProblem) else on_host(problem)
 
 
 def archive_size(archive: Any) -> int:

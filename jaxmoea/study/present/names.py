@@ -14,6 +14,7 @@ _WORDS = {
     "adaw": "AdaW",
     "agemoea2": "AGE-MOEA-II",
     "auto": "Auto",
+    "surrogate": "Surrogate",
     "ctaea": "C-TAEA",
     "dascmop": "DAS-CMOP",
     "dtlz5im": "DTLZ5(I,M)",

@@ -1,0 +1,1 @@
+"""The surrogate: Gaussian processes of the trials choose each next point."""
