@@ -30,7 +30,11 @@ _CHECKPOINT = "checkpoint"
 @click.argument("file", metavar="PROBLEM.toml", type=options.FILE)
 @click.option("--out", required=True, metavar="DIR", type=Path, help="Where to keep the results.")
 @click.option("--max-evals", type=click.IntRange(min=1), help="The budget; by default the file's, or 2,000.")
-@click.option("--algorithm", metavar="NAME", help="By default the file's; or surrogate up to 300 evaluations, and auto beyond.")
+@click.option(
+    "--algorithm",
+    metavar="NAME",
+    help="By default the file's; or surrogate up to 300 evaluations, and auto beyond.",
+)
 @click.option("--seed", type=click.IntRange(min=0), help="By default the file's, or 0.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the evaluations to this Dask cluster.")
 @options.ENCODING

@@ -63,7 +63,9 @@ class Values:
         z = np.stack([warp(y) for warp in self.warps], axis=1)
         self.centre, self.scale = np.median(z, axis=0), np.ptp(z, axis=0) + 1e-300
         self.z = (z - self.centre) / self.scale
-        self.costs = len(y) * np.log(self.scale) + [w.cost(one) for w, one in zip(self.warps, z.T, strict=True)]
+        self.costs = len(y) * np.log(self.scale) + [
+            w.cost(one) for w, one in zip(self.warps, z.T, strict=True)
+        ]
 
 
 class Process:
@@ -123,7 +125,9 @@ class Process:
         return Shape(by_lengths, (terms * (inner @ terms)).sum() / 2, self.shape.nugget * inner.trace() / 2)
 
     def _trend_terms(self, points: np.ndarray) -> np.ndarray:
-        return np.hstack([2 * points, 4 * points * points - 1 / 3]) * (self.shape.trend / points.shape[1]) ** 0.5
+        return (
+            np.hstack([2 * points, 4 * points * points - 1 / 3]) * (self.shape.trend / points.shape[1]) ** 0.5
+        )
 
 
 def fitted(points: np.ndarray, values: Values, variables: np.ndarray, is_noisy: bool) -> Shape:
@@ -144,7 +148,9 @@ def fitted(points: np.ndarray, values: Values, variables: np.ndarray, is_noisy: 
     if not values.z.any():  # a constant says nothing of the shape
         return shape_of(start)
     options = {"maxfun": _FIT_STEPS, "ftol": 1e-4}
-    return shape_of(minimize(loss, start, jac=True, method="L-BFGS-B", bounds=priors[:, 3:], options=options).x)
+    return shape_of(
+        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=priors[:, 3:], options=options).x
+    )
 
 
 @contextlib.contextmanager

@@ -19,7 +19,9 @@ class Warp(NamedTuple):
         return self.sign * np.log(np.maximum(self.sign * (y - self.pole), 1e-300)) if self.sign else y
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
-        return self.pole + self.sign * np.exp(np.minimum(self.sign * z, _LARGEST_EXPONENT)) if self.sign else z
+        return (
+            self.pole + self.sign * np.exp(np.minimum(self.sign * z, _LARGEST_EXPONENT)) if self.sign else z
+        )
 
     def cost(self, z: np.ndarray) -> float:
         """What the negative log-likelihood of the warped values `z` lacks to be that of the originals."""

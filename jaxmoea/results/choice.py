@@ -84,7 +84,9 @@ def well_spread(f: np.ndarray, k: int) -> np.ndarray:
         return np.sort(np.argsort(~ordinary, kind="stable")[:k])
     ideal, span = _ideal_and_span(f, np.ones(len(f), bool))
     points = (f[ordinary] - ideal) / span
-    return np.flatnonzero(ordinary)[np.sort(_evened_out(points, _farthest_first(points, k, int(points[:, 0].argmin()))))]
+    return np.flatnonzero(ordinary)[
+        np.sort(_evened_out(points, _farthest_first(points, k, int(points[:, 0].argmin()))))
+    ]
 
 
 def in_turns(f: np.ndarray, first: int) -> np.ndarray:

@@ -45,7 +45,9 @@ class Gain:
         draws: `(draws, n_obj)` standard normal numbers, from which the caller samples a point's objectives.
     """
 
-    def __init__(self, front: np.ndarray, ideal: np.ndarray, span: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, front: np.ndarray, ideal: np.ndarray, span: np.ndarray, rng: np.random.Generator
+    ) -> None:
         n_obj, self._span = len(ideal), span * (1 + _MARGIN)
         self._reference = ideal + self._span
         self._rays = Rays(_RAYS, n_obj, rng.random(n_obj - 1))

@@ -33,8 +33,10 @@ class Surrogate(Auto):
         obstacles = {
             "a Permutation": space.permutations,
             f"more than {_MOST_VARIABLES} variables, and there are {n_free}": n_free > _MOST_VARIABLES,
-            f"more than {_MOST_OBJECTIVES} objectives, and there are {space.n_obj}": space.n_obj > _MOST_OBJECTIVES,
-            f"a choice of more than {_MOST_OPTIONS} options, and one has {n_options}": n_options > _MOST_OPTIONS,
+            f"more than {_MOST_OBJECTIVES} objectives, and there are {space.n_obj}": space.n_obj
+            > _MOST_OBJECTIVES,
+            f"a choice of more than {_MOST_OPTIONS} options, and one has {n_options}": n_options
+            > _MOST_OPTIONS,
             "a problem whose variables are all fixed": not n_free,
         }
         return next((obstacle for obstacle, is_there in obstacles.items() if is_there), "")
@@ -51,6 +53,8 @@ class Surrogate(Auto):
         return Auto._for_evaluations(narrow, True, workers)
 
     def for_budget(self, space: Space, max_evals: int, workers: int) -> Self:
-        first = multiple_of(self.first_children or self.children_per_step, max(_FIRST_POINTS, 2 * space.n_obj))
+        first = multiple_of(
+            self.first_children or self.children_per_step, max(_FIRST_POINTS, 2 * space.n_obj)
+        )
         sized = self.fill(n_first=min(first, max_evals, space.n_points() or max_evals))
         return Auto.for_budget(sized, space, max_evals, workers)

@@ -51,7 +51,9 @@ class Candidates:
         size, operator, share = rng.random((3, count, 1))
         step, is_changed = 10 ** (1.8 * size - 2), rng.random(own.shape) < np.maximum(share, 1.5 / n_var)
         stepped = own + step * np.where(operator < 0.5, is_changed * rng.normal(size=own.shape), mate - other)
-        children = np.where(operator < 0.8, np.where(is_choice, own, stepped), np.where(is_changed, own, mate))
+        children = np.where(
+            operator < 0.8, np.where(is_choice, own, stepped), np.where(is_changed, own, mate)
+        )
         jumps = rng.random(own.shape) < np.where(is_choice, 0.15, 0.2 / n_var)
         return np.where(jumps, rng.uniform(-0.25 * ~is_choice, 1 + 0.25 * ~is_choice, own.shape), children)
 

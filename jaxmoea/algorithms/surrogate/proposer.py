@@ -28,20 +28,29 @@ class Proposer:
         self._shapes: dict[int, tuple[bytes, Shape]] = {}  # by output, with the data that each was fitted to
         self._has_warned = False
 
-    def propose(self, table: Table, pending: np.ndarray) -> np.ndarray:
-        """The next point `(n_var,)`, beside the `pending` ones `(k, n_var)`. It is new, if any is."""
+    def propose(self, table: Table, pending: np.ndarray, number: int | None = None) -> np.ndarray:
+        """The next point `(n_var,)`, beside the `pending` ones `(k, n_var)`. It is new, if any is.
+
+        The trial's `number` chooses the random numbers; by default, it follows all of these.
+        """
         taken = self._cube.embedded(np.vstack([table.u, pending]))
+        number = len(taken) if number is None else number
         if len(taken) >= self._n_first and table.has_worked.sum() >= _FEWEST_WORKED:
             try:
-                with on_one_thread(), np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
-                    point, value = self._most_promising(table.without_penalties(), taken)
+                with (
+                    on_one_thread(),
+                    np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"),
+                ):
+                    point, value = self._most_promising(table.without_penalties(), taken, number)
                 if value > -np.inf:
                     return point
             except (ArithmeticError, ValueError) as error:
                 if not self._has_warned:
-                    warn(f"The surrogate could not be fitted ({error}). Until it can, points are spread out evenly.")
+                    warn(
+                        f"The surrogate could not be fitted ({error}). Until it can, points are spread out evenly."
+                    )
                 self._has_warned = True
-        for start in range(len(taken), len(taken) + _SPREAD_OUT, _FEWEST_FIRST):
+        for start in range(number, number + _SPREAD_OUT, _FEWEST_FIRST):
             points = self.spread_out(start, _FEWEST_FIRST)
             if (is_new := self._is_new(points, taken)).any():
                 break
@@ -56,7 +65,9 @@ class Proposer:
         if table.has_worked.sum() < _FEWEST_WORKED:
             return table.take(table.has_worked)
         with on_one_thread():
-            return self._estimates(table, self._processes(table.without_penalties(), self._cube.embedded(table.u)))
+            return self._estimates(
+                table, self._processes(table.without_penalties(), self._cube.embedded(table.u))
+            )
 
     @functools.cached_property
     def _sequence(self) -> np.ndarray:
@@ -65,8 +76,8 @@ class Proposer:
         points = qmc.Sobol(self._cube.n_var, rng=self._seed).random(_SPREAD_OUT)
         return np.vstack([np.full(self._cube.n_var, 0.5), points])
 
-    def _most_promising(self, table: Table, taken: np.ndarray) -> tuple[np.ndarray, float]:
-        rng, cube, n_obj = np.random.default_rng([self._seed, len(taken)]), self._cube, table.f.shape[1]
+    def _most_promising(self, table: Table, taken: np.ndarray, number: int) -> tuple[np.ndarray, float]:
+        rng, cube, n_obj = np.random.default_rng([self._seed, number]), self._cube, table.f.shape[1]
         processes = self._processes(table, taken)
         outlook = functools.partial(Outlook.at, objectives=processes[:n_obj], limits=processes[n_obj:])
         seen = self._estimates(table, processes) if self._is_noisy else table.take(table.has_worked)

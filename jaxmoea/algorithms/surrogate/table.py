@@ -40,7 +40,9 @@ class Table(NamedTuple):
     def successes(self) -> np.ndarray:
         """Which trials were beaten by no earlier one. All must have worked."""
         violation = self.violation
-        is_beaten_by = (violation < violation[:, None]) | (violation == 0) & (self.f <= self.f[:, None]).all(axis=-1)
+        is_beaten_by = (violation < violation[:, None]) | (violation == 0) & (self.f <= self.f[:, None]).all(
+            axis=-1
+        )
         return ~np.tril(is_beaten_by, -1).any(axis=1)
 
     def without_penalties(self) -> "Table":
@@ -49,5 +51,7 @@ class Table(NamedTuple):
         low, high = robust_range(values)
         most = 2 * high - low
         most[n_obj:] = np.maximum(most, high - low)[n_obj:]
-        values = np.where(np.isfinite(values) & (values > high) & (high > low), np.minimum(values, most), values)
+        values = np.where(
+            np.isfinite(values) & (values > high) & (high > low), np.minimum(values, most), values
+        )
         return Table(self.u, values[:, :n_obj], values[:, n_obj:])

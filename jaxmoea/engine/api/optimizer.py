@@ -96,7 +96,11 @@ class Optimizer:
             )
         if algorithm is None:
             fills_queue = not asynchronous and whole_number("max_evals", max_evals) >= 50 * _QUEUE
-            algorithm = get_algorithm("auto", children_per_step=_QUEUE) if fills_queue else default_algorithm(problem, max_evals)
+            algorithm = (
+                get_algorithm("auto", children_per_step=_QUEUE)
+                if fills_queue
+                else default_algorithm(problem, max_evals)
+            )
         options: dict[str, Any] = {"history": history, "record": record, "archive": archive}
         given = read_given(initial, known, problem.domain)
         self._begin(

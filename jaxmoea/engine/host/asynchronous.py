@@ -12,7 +12,7 @@ from jaxmoea.engine.blocks.block import Arrays, SavedBlock
 from jaxmoea.engine.host import outage
 from jaxmoea.engine.host.block import HostBlock, Start, repeats_of
 from jaxmoea.engine.host.trial_log import TrialNumber
-from jaxmoea.engine.step.step import Counters, RunState, Step
+from jaxmoea.engine.step.step import Counters, RunState
 from jaxmoea.results import log as logs
 
 # After so many steps of known points the search tries random ones, and after as many of those the space is used up.
@@ -204,9 +204,7 @@ class AsynchronousBlock(HostBlock):
         (state, self._n_told), self._untold = self._told(self.state, self._untold), []
         x, self.state = self._ask(Counters.of(self._n_asked, self.evals), state)
         self._n_asked += 1
-        fields = {
-            name: np.asarray(getattr(self.state.state, name))[0] for name in self._per_child()
-        }
+        fields = {name: np.asarray(getattr(self.state.state, name))[0] for name in self._per_child()}
         points = self._settled(x)[1][0, : self._n_due()]
         return [(point, {name: rows[at] for name, rows in fields.items()}) for at, point in enumerate(points)]
 

@@ -15,12 +15,12 @@ from jaxmoea.engine.blocks.programs import Programs
 from jaxmoea.engine.host import confirmation
 from jaxmoea.engine.host.repair import Repair
 from jaxmoea.engine.host.trial_log import NO_STEP, TrialLog, TrialNumber
-from jaxmoea.results.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.step.step import NOT_FINITE, Counters, Evaluated, RunState, Step
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
 from jaxmoea.problems.seeds import seed_of
 from jaxmoea.results import log as logs
+from jaxmoea.results.ranking import MOST_ROWS, best_rows
 
 # A first population that is larger than the algorithm's own is padded to one of these, so that few are compiled.
 _SIZES = (64, 256, MOST_ROWS)

@@ -106,7 +106,9 @@ class Modelling(HostBlock):
         request, log, n = self.request, self.trials.first(self.trials.n_rows), len(self.runs)
         algorithm, signs, seen = request.step.algorithm, request.space.signs, _seen(state)[:n]
         sizes = {"default": algorithm.pop_size, "all": algorithm.pop_size}
-        sizes |= {"archive": 2 * algorithm._modelled_trials} | ({"best": request.archive} if request.archive else {})
+        sizes |= {"archive": 2 * algorithm._modelled_trials} | (
+            {"best": request.archive} if request.archive else {}
+        )
         report = {"evals": np.asarray(state.evals)[:n], "failures": np.asarray(state.failures)[:n]}
         for name, size in sizes.items():
             shown = shown_rows(log, [leading_rows(log, rows, size, signs) for rows in seen], size)
@@ -114,7 +116,9 @@ class Modelling(HostBlock):
         f, valid = report["sets/archive/f"] * signs, report["sets/archive/valid"][..., None]
         worked = [log["f"][rows][logs.worked(log)[rows]][: algorithm.first_size] for rows in seen]
         return report | {
-            **{f"aliases/{name}": np.ones(n, bool) for name in ["default", "all"][: 2 - request.domain.noisy]},
+            **{
+                f"aliases/{name}": np.ones(n, bool) for name in ["default", "all"][: 2 - request.domain.noisy]
+            },
             "extras/weights": np.tile(algorithm._directions, (n, 1, 1)),
             "extras/nearly_feasible": f.min(axis=1, where=valid, initial=np.inf),
             "first_range": np.array([np.ptp(f, axis=0) if len(f) else 0 * signs for f in worked]),
@@ -143,7 +147,9 @@ class Modelling(HostBlock):
         space, (_, width) = self.request.space, self._box
         options = np.where(space.mask(space.categorical), np.rint(width), 0).astype(int)
         cube = Cube(options[self._is_free], self._settle)
-        return [Proposer(cube, seed, self.request.domain.noisy) for seed in self._seeds[: len(self.runs)].tolist()]
+        return [
+            Proposer(cube, seed, self.request.domain.noisy) for seed in self._seeds[: len(self.runs)].tolist()
+        ]
 
     @functools.cached_property
     def _is_free(self) -> np.ndarray:
@@ -199,7 +205,9 @@ class ModelledStream(Modelling, AsynchronousBlock):
 
 def _seen(state: RunState) -> list[np.ndarray]:
     """Each run's rows, once each."""
-    return [np.array([*dict.fromkeys(rows[rows >= 0].tolist())], int) for rows in np.asarray(state.state["rows"])]
+    return [
+        np.array([*dict.fromkeys(rows[rows >= 0].tolist())], int) for rows in np.asarray(state.state["rows"])
+    ]
 
 
 def _in_batches(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ from jaxmoea.engine.blocks.block import Arrays, SavedBlock
 from jaxmoea.engine.host import outage
 from jaxmoea.engine.host.block import HostBlock, Start
 from jaxmoea.engine.host.trial_log import TrialNumber
-from jaxmoea.results.ranking import MOST_ROWS
-from jaxmoea.engine.step.step import Counters, RunState, Step
+from jaxmoea.engine.step.step import Counters, RunState
 from jaxmoea.results.log import failed
+from jaxmoea.results.ranking import MOST_ROWS
 
 _Slot = tuple[int, int]  # a run's place in its block, and its child
 

@@ -13,7 +13,6 @@ from jaxmoea._checks import is_traced, whole_number
 from jaxmoea.algorithms.catalog import as_algorithm, built_in_class, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import inside_transformation, standard_rules
-from jaxmoea.results.ranking import MOST_ROWS, best_rows
 from jaxmoea.engine.spec import arguments, recording
 from jaxmoea.engine.spec.arguments import as_array
 from jaxmoea.engine.spec.given import INITIAL, Given, n_live, read_given
@@ -26,6 +25,7 @@ from jaxmoea.kernels.xla.constants import release_tables
 from jaxmoea.problems.on_host import on_host
 from jaxmoea.problems.problem import Problem, PythonProblem
 from jaxmoea.results.log import live
+from jaxmoea.results.ranking import MOST_ROWS, best_rows
 
 _LARGEST_BUDGET = 2**31 - 1
 _DEFAULT_ARCHIVE = 1000
@@ -65,7 +65,9 @@ class Request:
         began_with: Mapping[str, Any] | None = None,
         is_cheap: bool = False,
     ) -> None:
-        self.unresolved = as_algorithm(algorithm)._for_objectives(checked_problem(problem).domain.objective_names)
+        self.unresolved = as_algorithm(algorithm)._for_objectives(
+            checked_problem(problem).domain.objective_names
+        )
         self.problem = problem = _as_searched(problem, self.unresolved, instances, is_cheap)
         self.domain = problem.domain
         self.in_python = isinstance(problem, PythonProblem)
@@ -288,7 +290,11 @@ class Request:
 def default_algorithm(problem: Problem, max_evals: Any) -> str:
     """The name of the one for a call that names none."""
     is_small = isinstance(max_evals, int | float | np.number) and max_evals <= SMALL_BUDGET
-    return "surrogate" if is_small and isinstance(problem, PythonProblem) and can_be_modelled(problem) else "auto"
+    return (
+        "surrogate"
+        if is_small and isinstance(problem, PythonProblem) and can_be_modelled(problem)
+        else "auto"
+    )
 
 
 def can_be_modelled(problem: Problem) -> bool:
@@ -305,7 +311,9 @@ def _as_searched(problem: Problem, algorithm: Algorithm, instances: Any, is_chea
             "Use Optimizer or run_batch outside them."
         )
     if instances is not None:
-        raise ValueError("Surrogate keeps one table of trials, so it takes no instances. Make a call for each.")
+        raise ValueError(
+            "Surrogate keeps one table of trials, so it takes no instances. Make a call for each."
+        )
     return problem if isinstance(problem, PythonProblem) else on_host(problem)
 
 
