@@ -1,7 +1,9 @@
 """Every example runs, and what it finds is checked against its own model."""
 
 import itertools
+import re
 import runpy
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -11,10 +13,19 @@ import pytest
 from click.testing import CliRunner
 from scipy.optimize import LinearConstraint, minimize
 
+import jaxmoea as jm
 from jaxmoea.cli import main
 from jaxmoea.study.describe.description import read_plan
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+QUICK = (
+    "control_policy",
+    "drive_shaft",
+    "external_simulator",
+    "model_tuning",
+    "rolling_portfolio",
+    "routing",
+)
 
 
 def check_drive_shaft(names):
@@ -81,6 +92,32 @@ def check_routing(names):
     )
 
 
+def check_control_policy(names):
+    front, fresh = names["front"], names["fresh"]
+    # The fresh means have errors of their own, a quarter as large or less.
+    assert (np.abs(front.f - fresh) < 5 * front.f_error + 0.02).mean() > 0.95
+    volume = jm.indicators.hypervolume
+    assert volume(fresh, ref=[7, 0.5]) > 0.45 * 3.5  # one seed; doing nothing has 0.3
+    assert abs(volume(front.f, ref=[7, 0.5]) - volume(fresh, ref=[7, 0.5])) < 0.1 * 3.5
+
+
+def check_rolling_portfolio(names):
+    # Each day's choice has the least risk for its gain: a convex problem, which SciPy solves.
+    weights, markets = np.asarray(names["weights"], float), names["markets"]
+    np.testing.assert_allclose(weights.sum(axis=-1), 1, rtol=1e-5)
+    for market in range(0, names["MARKETS"], 16):
+        gains, risks = (np.asarray(part[-1, market], float) for part in markets)
+        own = weights[-1, market]
+        least = minimize(
+            lambda w, risks=risks: np.linalg.norm(w * risks),
+            own,
+            bounds=[(0, 1)] * len(own),
+            constraints=[LinearConstraint(np.ones(len(own)), 1, 1), LinearConstraint(gains, gains @ own)],
+            tol=1e-10,
+        )
+        assert np.linalg.norm(own * risks) == pytest.approx(least.fun, rel=0.05)
+
+
 def check_model_tuning(names):
     front = names["front"]
     assert front.f[:, 0].min() < 1.2 * names["NOISE"]
@@ -88,8 +125,13 @@ def check_model_tuning(names):
 
 
 @pytest.mark.filterwarnings("ignore:.*such points count as failed")
-@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
-@pytest.mark.every(2)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.stem, marks=[pytest.mark.long] * (path.stem not in QUICK))
+        for path in sorted(EXAMPLES.glob("*.py"))
+    ],
+)
 def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
@@ -110,6 +152,31 @@ def test_the_simulator_driven_from_toml(tmp_path):
     for row in front.itertuples():
         expected = simulate(1000 * row.stiffness, 1000 * row.damping)
         assert [row.acceleration, row.travel, row.unloading] == pytest.approx(expected)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.mark.filterwarnings("ignore:.*such points count as failed")
+def test_the_amplifier_from_a_problem_file_alone(tmp_path):
+    arguments = [
+        "solve",
+        str(EXAMPLES / "amplifier" / "amplifier.toml"),
+        "--out",
+        str(tmp_path),
+        "--max-evals",
+        "60",
+    ]
+    assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
+    front = pd.read_csv(tmp_path / "front.csv")
+    assert len(front) > 5
+    assert front.gain.max() > 30
+    for row in front.itertuples():
+        deck = tmp_path / "runs" / str(row.number) / "amplifier.cir"
+        assert f"r1 vcc b {row.r1}\n" in deck.read_text()
+        printed = subprocess.run(["ngspice", "-b", deck], capture_output=True, text=True, check=True).stdout
+        for name in ("gain", "bandwidth", "power", "vce"):
+            assert float(re.search(rf"^{name} *= *(\S+)", printed, re.MULTILINE)[1]) == pytest.approx(
+                getattr(row, name)
+            )
 
 
 def test_the_example_study_is_sound():

@@ -1,10 +1,11 @@
-"""The TOML file of `jaxmoea solve`. docs/own-problems.md describes it."""
+"""The TOML file of `jaxmoea solve`. docs/simulators.md describes it."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxmoea._checks import real_number, whole_number
+from jaxmoea.engine import Stop
 from jaxmoea.engine.records.sources import is_file
 from jaxmoea.engine.spec.arguments import named_external_problem
 from jaxmoea.problems import Problem
@@ -22,7 +23,19 @@ from jaxmoea.tables.toml import read_toml
 
 _TABLES = ("variables", "objectives", "constraints")
 _CALLS = ("workers", "asynchronous", "timeout", "retries")
-_MODEL = ("command", "model", "jit", *_CALLS, "noisy", "tolerance", "name", "version", "encoding")
+_OF_A_COMMAND = ("templates", "keep", "outputs")
+_MODEL = (
+    "command",
+    *_OF_A_COMMAND,
+    "model",
+    "jit",
+    *_CALLS,
+    "noisy",
+    "tolerance",
+    "name",
+    "version",
+    "encoding",
+)
 _SEARCH = ("max_evals", "algorithm", "seed", "initial", "known")
 # If none of so many calls has worked, the set-up is more likely at fault than the designs.
 _FIRST_FAILURES = 10
@@ -52,7 +65,12 @@ class ProblemFile(NamedTuple):
 
 
 def read_problem(
-    path: Path, encoding: str | None = None, *, client: Any = None, by_hand: bool = False
+    path: Path,
+    encoding: str | None = None,
+    *,
+    client: Any = None,
+    runs: Path | None = None,
+    by_hand: bool = False,
 ) -> ProblemFile:
     """Check the whole file, without calling its model.
 
@@ -60,11 +78,12 @@ def read_problem(
         path: The file.
         encoding: That of the file and, unless it names another, of its tables and of what its command prints.
         client: A Dask client, whose workers are to make the calls.
+        runs: Where the calls' folders stay, if the file asks for that.
         by_hand: The user evaluates the designs, so any model is passed over.
     """
     with at(str(path)):
         given = {"encoding": encoding} | read_toml(path, encoding)
-        known_keys(given, (*_TABLES, *_MODEL, *_SEARCH))
+        known_keys(given, (*_TABLES, *_MODEL, *_SEARCH, "max_seconds"))
         _refuse_misplaced_keys(given)
         if not by_hand and ("command" in given) == ("model" in given):
             raise ValueError('Give either command = ["./simulate", ...] or model = "module:function".')
@@ -72,8 +91,12 @@ def read_problem(
         if by_hand:
             problem = named_external_problem(Schema(**_described(given)), _is_noisy(given), asynchronous=True)
         else:
-            problem = _problem(given, one_line("name", given.get("name", path.stem)), code, client)
+            problem = _problem(given, one_line("name", given.get("name", path.stem)), code, client, runs)
         search = {key: given[key] for key in _SEARCH if key in given}
+        if "max_seconds" in given and not by_hand:
+            if not (seconds := real_number("max_seconds", given["max_seconds"], minimum=0)):
+                raise ValueError("max_seconds must be above 0. For no limit, leave it out.")
+            search["stop"] = Stop(seconds=seconds)
         if "initial" in search:
             search["initial"] = _beside(search["initial"], path.parent, given["encoding"])
         if (known := search.get("known")) is not None:
@@ -93,11 +116,12 @@ def _beside(source: Any, folder: Path, encoding: str | None) -> Any:
 
 
 def _refuse_misplaced_keys(given: Mapping[str, Any]) -> None:
-    for heading in _TABLES:
+    for heading in (*_TABLES, "outputs"):
         for key, value in named(f"[{heading}]", given.get(heading, {}), "a table").items():
             is_setting = isinstance(value, int | float) or (key in ("command", "model") and key not in given)
+            is_setting |= key == "templates" and isinstance(value, list)
             is_setting |= key in ("known", "initial") and "." in str(value) and str(value)[-1].isalpha()
-            if key in (*_MODEL, *_SEARCH) and is_setting and not isinstance(value, dict):
+            if key in (*_MODEL, *_SEARCH, "max_seconds") and is_setting and not isinstance(value, dict):
                 raise ValueError(f"{key} stands below [{heading}], and so belongs to it. Move it to the top.")
 
 
@@ -114,7 +138,9 @@ def _is_noisy(given: Mapping[str, Any]) -> bool:
     return true_or_false("noisy", given.get("noisy", False))
 
 
-def _problem(given: Mapping[str, Any], name: str, code: UserCode, client: Any) -> Problem:
+def _problem(given: Mapping[str, Any], name: str, code: UserCode, client: Any, runs: Path | None) -> Problem:
+    for key in (key for key in _OF_A_COMMAND if key in given and "command" not in given):
+        raise ValueError(f"{key} is for a command, and this file has a Python model.")
     described, noisy, version = _described(given), _is_noisy(given), given.get("version")
     calls = {key: given[key] for key in _CALLS if key in given}
     if "timeout" in calls and not real_number("timeout", calls["timeout"], minimum=0):
@@ -130,15 +156,17 @@ def _problem(given: Mapping[str, Any], name: str, code: UserCode, client: Any) -
         )
     schema = Schema(**described)
     if model is None:
-        with at("command"):
-            model = Command(
-                given["command"],
-                code.folder,
-                schema,
-                calls.pop("timeout", None),
-                encoding=given["encoding"],
-                noisy=noisy,
-            )
+        model = Command(
+            given["command"],
+            code.folder,
+            schema,
+            calls.pop("timeout", None),
+            encoding=given["encoding"],
+            noisy=noisy,
+            templates=given.get("templates"),
+            outputs=given.get("outputs"),
+            kept=runs if true_or_false("keep", given.get("keep", False)) else None,
+        )
         calls["cancel"] = model.cancel
     else:
         check_signature(model, schema.variables, may_take_seed=noisy)

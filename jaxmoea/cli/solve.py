@@ -13,9 +13,11 @@ import click
 from jaxmoea import engine
 from jaxmoea.cli import options
 from jaxmoea.cli.problem_file import read_problem
+from jaxmoea.cli.watching import watching, write_front, write_page
 from jaxmoea.engine.driver.loop import NotSaved
 from jaxmoea.problems import Problem
 from jaxmoea.results import Result
+from jaxmoea.results.insight import bound_notes
 from jaxmoea.study.compute.cluster import connected
 from jaxmoea.study.compute.store import write_text
 from jaxmoea.study.running import make_writable_folder
@@ -24,6 +26,7 @@ from jaxmoea.tables.writing import csv_text
 # Few, as a model behind a command is seldom cheap.
 _DEFAULT_BUDGET = 2000
 _CHECKPOINT = "checkpoint"
+_MOST_NOTES = 10
 
 
 @click.command()
@@ -41,13 +44,13 @@ _CHECKPOINT = "checkpoint"
 def solve(file: Path, out: Path, scheduler: str | None, encoding: str | None, **chosen: Any) -> None:
     """Find the Pareto front of a simulator or a Python model.
 
-    It writes front.csv, log.csv, result.npz and front.html. The same command goes on where an earlier one stopped,
-    with a larger --max-evals or after an edit of the file too. The exit status is 1 if there is no front to trust or
-    it could not be saved, and 2 if the set-up is wrong.
+    It keeps log.csv, front.csv and front.html up to date, and ends with result.npz. The same command goes on where an
+    earlier one stopped, with a larger --max-evals or after an edit of the file too. The exit status is 1 if there is
+    no front to trust or it could not be saved, and 2 if the set-up is wrong.
     """
     folder = out.absolute()  # the model may change the working directory
     with connected(scheduler) as client:
-        described = read_problem(file, encoding, client=client)
+        described = read_problem(file, encoding, client=client, runs=folder / "runs")
         search = {"max_evals": _DEFAULT_BUDGET} | described.with_options(**chosen)
         _refuse_to_overwrite(described.tables, folder)
         make_writable_folder(out)
@@ -62,6 +65,11 @@ def solve(file: Path, out: Path, scheduler: str | None, encoding: str | None, **
     if len(front):
         shown = front if written else front.to_dataframe().to_csv(index=False)
         click.echo(f"{shown}\n\nThe balanced choice:\n{front.pick()}")
+        click.echo(
+            "".join(f"\n{note}\n" for note in bound_notes(front.x, front._about)[:_MOST_NOTES]), nl=False
+        )
+    if result.runs.stopped_by[0] == "time":
+        click.echo("\nmax_seconds has passed. The same command goes on from here.")
     if written:
         click.echo(f"\nWrote {', '.join(str(out / name) for name in written)}")
     if status == "interrupted" and not trouble:
@@ -73,7 +81,7 @@ def solve(file: Path, out: Path, scheduler: str | None, encoding: str | None, **
 def _search(problem: Problem, search: dict[str, Any], folder: Path) -> tuple[Result, str]:
     """The result, and why the run was given up if its trials could no longer be saved."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), watching(folder / _CHECKPOINT, folder):
             warnings.simplefilter("error", NotSaved)
             return engine.minimize(problem, checkpoint=folder / _CHECKPOINT, **search), ""
     except Exception as error:
@@ -96,16 +104,12 @@ def _refuse_to_overwrite(tables: list[Path], folder: Path) -> None:
 
 
 def _write(result: Result, out: Path) -> list[str]:
-    front, log = result.front(), result.log
     result.save(out / "result.npz")
-    write_text(out / "front.csv", csv_text(front.to_dataframe()))
-    if log is not None:
+    write_front(result, out)
+    if (log := result.log) is not None:
         write_text(out / "log.csv", csv_text(log))
-    if len(front):
-        front.explore(out / "front.html")
-    else:
-        (out / "front.html").unlink(missing_ok=True)
-    return ["front.csv", *["log.csv"] * (log is not None), "result.npz", *["front.html"] * bool(len(front))]
+    write_page(result, out)
+    return ["front.csv", *["log.csv"] * (log is not None), "result.npz", "front.html"]
 
 
 def _trouble(result: Result, status: str) -> str:

@@ -18,11 +18,8 @@ class Axis:
     def __init__(self, distribution: Any) -> None:
         self._distribution = distribution
         self.options = len(distribution.choices) if isinstance(distribution, CategoricalDistribution) else 0
-        self._low, self._high, self._step, self._is_log = (
-            (0, self.options - 1, 1, False)
-            if self.options
-            else (distribution.low, distribution.high, distribution.step, distribution.log)
-        )
+        numbers = IntDistribution(0, self.options - 1) if self.options else distribution
+        self._low, self._high, self._step, self._is_log = numbers.low, numbers.high, numbers.step, numbers.log
         margin = (self._step or 0) / 2
         self._start, self._end = self._stretched(np.array([self._low - margin, self._high + margin], float))
 

@@ -20,7 +20,7 @@ class Conditions:
                 self._parents[child] = min(possible, key=lambda one: _mixing(u[:, one], has[:, child]))
 
     def applied(self, u: np.ndarray) -> np.ndarray:
-        """Points `(k, parameters)` with NaN for what they will not be asked. The trial nearest in its parent decides."""
+        """Points `(k, parameters)` with NaN for what will not be asked. The trial nearest in the parent says."""
         u = u.copy()
         for child, parent in self._parents.items():
             known = self._u[~np.isnan(self._u[:, parent])]

@@ -40,6 +40,8 @@ class Sampler(BaseSampler):
         noisy: Whether the same parameters can give other values.
     """
 
+    _space: dict[str, BaseDistribution]
+
     def __init__(
         self,
         seed: int | None = None,

@@ -15,18 +15,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from jaxmoea._checks import unknown_name
-from jaxmoea.problems.python import SetupError
+from jaxmoea._checks import unknown_name, warn
+from jaxmoea.problems.folders import call_folder, read_sources, read_templates
+from jaxmoea.problems.python import CHECK_NUMBER, SetupError
+from jaxmoea.problems.reports import OUTPUT_BYTES, Reports
 from jaxmoea.problems.workers import guard
 from jaxmoea.problems.workers.tail import Tail
 from jaxmoea.schema import Schema
-from jaxmoea.tables.contents import decode
-from jaxmoea.tables.printed import FORMS, excerpt, printed_outputs
+from jaxmoea.schema.outputs import naming
+from jaxmoea.schema.schema import entry_names
 
 _FIELD = re.compile(r"\{(\{[^{}]+\}|[^{}]+)\}")
-_ENTRY = re.compile(r"(.+)\[(\d+)\]")
-_WIDE_REPORT = re.compile(rb"\0[=:]\0")
-_ERROR_BYTES, _OUTPUT_BYTES = 600, 2**24  # of their ends
+_ERROR_BYTES = 600  # of its end
 _LINGER_SECONDS = (
     0.25  # for what a program leaves running, such as a `tee` that has yet to write its last lines
 )
@@ -37,10 +37,14 @@ class CommandFailed(Exception):
 
 
 class Command:
-    """Takes the variables by name, and returns the outputs that the program printed.
+    """Takes the variables by name, and returns the outputs that the program reported.
 
     Args:
-        encoding: That of what the program prints; by default, it is detected.
+        home: The problem file's folder.
+        encoding: That of the templates and the outputs; by default, UTF-8 for those, and detected for these.
+        templates: Files to copy into each call's folder, with the fields filled in.
+        outputs: The table that says where outputs are found.
+        kept: Where the calls' folders are to stay, by number.
 
     Attributes:
         code_of_model: What tells this model from another.
@@ -49,57 +53,80 @@ class Command:
     def __init__(
         self,
         arguments: Any,
-        folder: Path,
+        home: Path,
         schema: Schema,
         timeout: float | None,
         *,
         encoding: str | None = None,
         noisy: bool = False,
+        templates: Any = None,
+        outputs: Any = None,
+        kept: Path | None = None,
     ) -> None:
-        if not isinstance(arguments, list) or not arguments or not isinstance(arguments[0], str):
-            raise TypeError(
-                'it must be a list of the program and its arguments, such as ["./simulate", "--width", "{width}"]. '
-                f"No shell splits it. Got {arguments!r}."
-            )
-        self.code_of_model = self._arguments = [_text(argument) for argument in arguments]
-        self._folder, self._outputs, self._timeout = folder, schema.outputs, timeout
-        self._fields = {*schema.variables, *schema.columns, "dir", *["seed"] * noisy}
-        fields = {found[1] for argument in self._arguments for found in _FIELD.finditer(argument)}
-        self.needs_seed = noisy and "seed" in fields - set(schema.variables)
-        self._encoding = _checked_encoding(encoding)
+        self._home, self._timeout, self._kept, self._entries = home, timeout, kept, schema.entries
         self._running: set[int] = set()
-        self._has_worked = False
-        self._check_fields(schema.variables)
-        self._check_program()
+        self._has_worked, encoding = False, _checked_encoding(encoding)
+        with naming("templates"):
+            self._templates = read_templates([] if templates is None else templates, home, encoding)
+        with naming("[outputs]"):
+            sources = read_sources({} if outputs is None else outputs, schema.outputs.names)
+        self._reports, files = (
+            Reports(schema.outputs, sources, encoding),
+            [one.file or "" for one in sources.values()],
+        )
+        self._fields = {*schema.variables, *schema.entries, "dir", "number", *["seed"] * noisy}
+        with naming("command"):
+            if not isinstance(arguments, list) or not arguments or not isinstance(arguments[0], str):
+                raise TypeError(
+                    'it must be a list of the program and its arguments, such as ["./simulate", "--width", "{width}"]. '
+                    f"No shell splits it. Got {arguments!r}."
+                )
+            self._arguments = [_text(argument) for argument in arguments]
+            self._check_fields(schema.variables)
+            self._own_files = {
+                os.path.normpath(name) for name in (*files, *(one.name for one in self._templates))
+            }
+            self._check_program()
+        fields = {found[1] for text in (*self._arguments, *files) for found in _FIELD.finditer(text)}
+        self._starts_inside = bool(self._templates or ((kept or any(files)) and "dir" not in fields))
+        fields |= {name for one in self._templates for name in one.fields(self._fields | {"seed"}).values()}
+        self._check_templates(schema, fields, noisy)
+        self.needs_seed = noisy and "seed" in fields - set(schema.variables)
+        self.needs_number = kept is not None or "number" in fields - set(schema.variables)
+        further = [[(one.name, one.data) for one in self._templates], outputs] if templates or outputs else []
+        self.code_of_model = [*self._arguments, *further]
 
-    def __call__(self, /, **variables: Any) -> Mapping[str, Any]:
+    def __call__(self, number: int = CHECK_NUMBER, /, **variables: Any) -> Mapping[str, Any]:
+        kept = None if self._kept is None or number == CHECK_NUMBER else self._kept / str(number)
         with contextlib.ExitStack() as stack:
-            scratch = stack.enter_context(
-                tempfile.TemporaryDirectory("", "jaxmoea-", ignore_cleanup_errors=True)
-            )
-            given = stack.enter_context(tempfile.TemporaryFile())  # a pipe would fill up if it is not read
+            folder, texts = stack.enter_context(call_folder(kept)), self._texts(number, variables)
+            for template in self._templates:
+                template.write(folder, texts)
             design = {
                 name: value for name, value in variables.items() if name != "seed" or not self.needs_seed
             }
-            given.write(_json(design).encode() + b"\n")
-            given.seek(0)
-            printed, errors = (
-                stack.enter_context(contextlib.closing(Tail(size))) for size in (_OUTPUT_BYTES, _ERROR_BYTES)
-            )
-            arguments = [self._filled(text, {"dir": scratch} | variables) for text in self._arguments]
-            fault = self._run(arguments, given, printed, errors)
-        if not fault:
+            fault, printed, errors = self._reported({"dir": str(folder)} | texts, design, folder)
+            for name, tail in {"stdout.txt": printed, "stderr.txt": errors}.items() if kept else ():
+                with contextlib.suppress(FileExistsError), (folder / name).open("xb") as file:
+                    file.write(tail.data)
             try:
-                return self._read(printed)
+                if not fault:
+                    end = printed.data, printed.is_cut
+                    outputs = self._reports.read(
+                        end, lambda file: folder / _filled(file, texts), self._has_worked
+                    )
+                    self._has_worked = True
+                    return outputs
             except SetupError:
                 raise
             except (TypeError, ValueError) as error:
                 fault = str(error)
+        last = errors.data[-_ERROR_BYTES:]
         try:
-            end = " ".join(self._decoded(errors).split())
+            ending = " ".join(self._reports.decoded(last, len(errors.data) > _ERROR_BYTES).split())
         except ValueError:
-            end = repr(errors.data)
-        raise CommandFailed(fault + f" Its error output ends: {end}" * bool(end))
+            ending = repr(last)
+        raise CommandFailed(fault + f" Its error output ends: {ending}" * bool(ending))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_running": set()}
@@ -109,12 +136,47 @@ class Command:
         for pid in list(self._running):
             guard.end(pid)
 
-    def _run(self, arguments: Sequence[str], given: IO[bytes], printed: Tail, errors: Tail) -> str:
-        """What went wrong, or ""."""
+    def _texts(self, number: int, variables: Mapping[str, Any]) -> dict[str, str]:
+        """What stands for each field."""
+        values = {"number": number, **variables}
+        for name, value in variables.items():
+            if f"{name}[0]" in self._entries:
+                values |= zip(entry_names(name, len(value)), value, strict=True)
+        return {name: _text(value) for name, value in values.items()}
+
+    def _reported(
+        self, texts: Mapping[str, str], design: Mapping[str, Any], folder: Path
+    ) -> tuple[str, Tail, Tail]:
+        """What went wrong, or ""; and what the program has printed, and its errors."""
+        with contextlib.ExitStack() as stack:
+            given = stack.enter_context(tempfile.TemporaryFile())  # a pipe would fill up if it is not read
+            given.write(_json(design).encode() + b"\n")
+            given.seek(0)
+            printed, errors = (stack.enter_context(contextlib.closing(Tail(OUTPUT_BYTES))) for _ in range(2))
+            program, *others = (_filled(text, texts) for text in self._arguments)
+            program = self._located(program, folder) or program
+            if self._starts_inside:
+                others = [
+                    self._from_home(text) or one
+                    for text, one in zip(self._arguments[1:], others, strict=True)
+                ]
+            start = folder if self._starts_inside else self._home
+            return self._run([program, *others], start, given, printed, errors), printed, errors
+
+    def _from_home(self, argument: str) -> str | None:
+        """The full path of a file beside the problem file, such as a script, that no call has a copy of."""
+        is_shared = (
+            os.path.isfile(self._home / argument) and os.path.normpath(argument) not in self._own_files
+        )
+        return str(self._home / argument) if is_shared else None
+
+    def _run(
+        self, arguments: Sequence[str], start: Path, given: IO[bytes], printed: Tail, errors: Tail
+    ) -> str:
         try:
             process = subprocess.Popen(
-                [self._located(arguments[0]) or arguments[0], *arguments[1:]],
-                cwd=self._folder,
+                arguments,
+                cwd=start,
                 stdin=given,
                 stdout=printed.writer,
                 stderr=errors.writer,
@@ -142,56 +204,26 @@ class Command:
             return f"It crashed with signal {-status} ({signal.strsignal(-status)})."
         return f"It ended with exit status {status}." if status else ""
 
-    def _located(self, program: str) -> str | None:
+    def _located(self, program: str, folder: Path) -> str | None:
         """Its absolute path, since Windows does not look for a program in the folder that it is to start in."""
-        found = shutil.which(self._folder / program if os.path.dirname(program) else program)
+        place = folder if os.path.normpath(program) in self._own_files else self._home
+        found = shutil.which(place / program if os.path.dirname(program) else program)
         return found and str(Path(found).absolute())
 
-    def _decoded(self, tail: Tail) -> str:
-        # The cut may have gone through a character of UTF-8.
-        data = tail.data.lstrip(bytes(range(0x80, 0xC0))) if tail.is_cut else tail.data
-        if not _WIDE_REPORT.search(data):
-            data = data.replace(b"\0", b" ")  # outside UTF-16 it is padding, as Fortran and C print it
-        return decode(data, self._encoding, self._outputs.names).text
-
-    def _read(self, printed: Tail) -> dict[str, Any]:
-        try:
-            text = self._decoded(printed)
-        except ValueError:
-            raise ValueError(
-                f"What it printed is not {self._encoding or 'plain'} text. Name its encoding, or send the rest to "
-                f"a file. It ends: {printed.data[-100:]!r}."
-            ) from None
-        if printed.is_cut:
-            text = text.partition("\n")[2]  # what is left of "biomass = 3" may be "mass = 3"
-        outputs = printed_outputs(text, self._outputs.names)
-        try:
-            self._outputs.read(outputs)
-        except ValueError as error:
-            spare = outputs.keys() - set(self._outputs.names)
-            missing = [name for name in self._outputs.names if name not in outputs]
-            if not missing:
-                raise
-            if not self._has_worked and any(
-                _is_misspelling(name, other) for name in missing for other in spare
-            ):
-                raise SetupError(str(error)) from None
-            seen = f"What it printed ends: {excerpt(text[-300:])}." if text.strip() else "It printed nothing."
-            limit = f" Only its last {_OUTPUT_BYTES >> 20} MB are read." * printed.is_cut
-            raise ValueError(f"{error} {seen}{limit} {FORMS}") from None
-        self._has_worked = True
-        return outputs
-
-    def _filled(self, argument: str, values: Mapping[str, Any]) -> str:
-        def value(found: re.Match[str]) -> str:
-            name = found[1]
-            if name in values:
-                return _text(values[name])
-            if name in self._fields and (entry := _ENTRY.fullmatch(name)):
-                return _text(values[entry[1]][int(entry[2])])
-            return name if re.fullmatch(r"\{\w+\}", name) else found[0]
-
-        return _FIELD.sub(value, argument)
+    def _check_templates(self, schema: Schema, fields: set[str], noisy: bool) -> None:
+        if (
+            not noisy
+            and "seed" not in schema.variables
+            and any(one.fields(["seed"]) for one in self._templates)
+        ):
+            raise ValueError("A template has {seed}, which is filled in only with noisy = true.")
+        spans = schema.spans.items() if self._templates else ()
+        for name in (
+            name for name, span in spans if fields.isdisjoint([name, *schema.entries[slice(*span)]])
+        ):
+            warn(
+                f"No template or argument has {{{name}}}, so that variable reaches the command only on its stdin."
+            )
 
     def _check_fields(self, variables: Sequence[str]) -> None:
         """Braces also occur in scripts, so an unknown name counts as a mistake only where it looks like one."""
@@ -216,21 +248,21 @@ class Command:
 
     def _check_program(self) -> None:
         program = self._arguments[0]
-        beside = self._folder / program
-        if _FIELD.search(program) or self._located(program):
+        beside = self._home / program
+        if _FIELD.search(program) or self._located(program, self._home):
             return
         if not beside.is_file():
             advice = " Give each argument its own entry in the list." * (" " in program)
-            raise ValueError(f"{program!r} cannot start: it is not found, from {self._folder}.{advice}")
+            raise ValueError(f"{program!r} cannot start: it is not found, from {self._home}.{advice}")
         advice = "make it executable (chmod +x)" if os.path.dirname(program) else f'write "./{program}"'
         raise ValueError(f"{program!r} cannot start: {advice}, or put its interpreter before it.")
 
 
-def _is_misspelling(name: str, other: str) -> bool:
-    """Not `stress_2` or `stress_raw` for `stress`, which a call may print although it lacks that one."""
-    name, other = name.lower(), other.lower()
-    is_sibling = re.sub(r"\d", "", name) == re.sub(r"\d", "", other) or other.startswith(f"{name}_")
-    return name == other or (not is_sibling and difflib.SequenceMatcher(None, name, other).ratio() >= 0.75)
+def _filled(argument: str, texts: Mapping[str, str]) -> str:
+    def text(found: re.Match[str]) -> str:
+        return texts.get(found[1], found[1] if re.fullmatch(r"\{\w+\}", found[1]) else found[0])
+
+    return _FIELD.sub(text, argument)
 
 
 def _checked_encoding(encoding: Any) -> str | None:

@@ -16,6 +16,7 @@ from jaxmoea.problems.domain import Domain
 from jaxmoea.problems.python import PythonFunction
 from jaxmoea.problems.seeds import needs_seed
 from jaxmoea.schema import Schema
+from jaxmoea.schema.schema import free_name
 
 _FEWEST_VALUES = 1000  # that a real variable's range should hold
 
@@ -55,6 +56,8 @@ def python_function(model: Callable[..., Any], domain: Domain, name: str, **opti
         tolerance=schema.outputs.tolerance,
         read=schema.outputs.read,
         takes_seed="seed" not in schema.variables and needs_seed(model),
+        number_name=free_name("number", [*schema.columns, *schema.outputs.names])
+        * getattr(model, "needs_number", False),
         code=(
             getattr(model, "code_of_model", model),
             [choice.values for choice in schema.choices().values()],
@@ -145,5 +148,5 @@ def _float64_advice() -> str:
     return "" if jnp.result_type(float) == np.float64 else advice
 
 
-def _call(model: Callable[..., Any], schema: Schema, x: np.ndarray, **seed: int) -> Any:
-    return model(**schema.arguments(x), **seed)
+def _call(model: Callable[..., Any], schema: Schema, x: np.ndarray, *number: int, **seed: int) -> Any:
+    return model(*number, **schema.arguments(x), **seed)

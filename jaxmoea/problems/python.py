@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import itertools
 import secrets
 from collections import deque
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from jaxmoea.problems.workers.schedule import Ended, Schedule
 
 __all__ = ["Evaluator", "Outcome", "PythonFunction", "SetupError"]
 
+CHECK_NUMBER = 999_999_999  # of a call that is no trial, but checks one
+
 
 class PythonFunction:
     """A function and how to call it. `Problem.from_python` documents the arguments, but for these.
@@ -31,6 +34,7 @@ class PythonFunction:
         cancel: Ends the calls under way, when a run is left without waiting for them.
         code: What tells this function from another, if not the function itself.
         takes_seed: Whether a noisy function is given `seed=`; by default, if it needs that.
+        number_name: With this, the function is given each trial's number after its point, and the log has that column.
     """
 
     def __init__(
@@ -53,6 +57,7 @@ class PythonFunction:
         cancel: Callable[[], None] | None = None,
         code: Any = None,
         takes_seed: bool | None = None,
+        number_name: str = "",
     ) -> None:
         if not callable(function):
             raise TypeError(f"Expected a function of one point, got {function!r}.")
@@ -80,6 +85,7 @@ class PythonFunction:
         self.executor, self.vectorized, self.raises = executor, vectorized, on_error == "raise"
         self.timeout = None if timeout is None else real_number("timeout", timeout, minimum=0)
         self.retries = whole_number("retries", retries, minimum=0)
+        self.number_name = number_name
         self.read, self.gives_up_after, self.cancel = read, gives_up_after, cancel
         self.takes_seed = domain.noisy and (needs_seed(function, 1) if takes_seed is None else takes_seed)
         if domain.noisy and not self.takes_seed and not isinstance(executor, ThreadPoolExecutor | None):
@@ -122,18 +128,23 @@ class _Job(NamedTuple):
     x: np.ndarray  # (rows, n_var)
     retries: int  # that are left
     seeds: Sequence[int]  # one for each row, of which a call takes the first
+    number: int | None = None  # until it is started
 
 
 class Evaluator:
-    """The calls of a function in one run. It holds the workers, until it is closed."""
+    """The calls of a function in one run. It holds the workers, until it is closed.
+
+    Attributes:
+        numbers: Those of the trials to come.
+    """
 
     def __init__(self, python: PythonFunction) -> None:
         self._python, self._reader = python, python.reader(transposes=python.vectorized)
+        self._takes_more = bool(python.takes_seed or python.number_name)
         function = (
-            functools.partial(inside.call_with_seed, python.function)
-            if python.takes_seed
-            else python.function
+            functools.partial(inside.call_with_more, python.function) if self._takes_more else python.function
         )
+        self.numbers: Iterator[int] = itertools.repeat(CHECK_NUMBER)
         self._schedule = Schedule(function, python.name, python.workers, python.executor, python.timeout)
         self._warned_of: set[type] = set()
         self._has_read = False
@@ -144,9 +155,13 @@ class Evaluator:
         """The values of `x`, call by call as they end.
 
         `goes_on` is asked between calls and while waiting. Once it says no, and after an error, no call is
-        started, and those under way are waited for. With no `seeds`, a function that takes one gets any.
+        started, and those under way are waited for. With no `seeds` the calls are checks, and get any.
         """
-        seeds = [seed_of(secrets.randbits(32), 0) for _ in x] if seeds is None else seeds
+        if seeds is None:
+            jobs = self._jobs(x, [seed_of(secrets.randbits(32), 0) for _ in x])
+            return self._outcomes(
+                deque(job._replace(number=CHECK_NUMBER) for job in jobs), lambda: None, goes_on
+            )
         return self._outcomes(deque(self._jobs(x, seeds)), lambda: None, goes_on)
 
     def stream(
@@ -182,8 +197,7 @@ class Evaluator:
                     if (job := self._next(waiting) if waiting else more()) is None:
                         is_over = True
                     else:
-                        x = self._argument(job)
-                        schedule.start(job, (x, job.seeds[0]) if self._python.takes_seed else x)
+                        self._start(job)
                 if is_over and not schedule.is_busy:
                     break
                 for ended in schedule.collect():
@@ -198,6 +212,14 @@ class Evaluator:
             self._abandon()
         if errors:
             raise errors[0]
+
+    def _start(self, job: _Job) -> None:
+        python, x = self._python, self._argument(job)
+        if not self._takes_more:
+            return self._schedule.start(job, x)
+        job = job._replace(number=next(self.numbers)) if job.number is None else job
+        seed = {"seed": job.seeds[0]} if python.takes_seed else {}
+        self._schedule.start(job, ((x, job.number) if python.number_name else (x,), seed))
 
     def _jobs(self, x: np.ndarray, seeds: Sequence[int]) -> list[_Job]:
         python = self._python
@@ -227,6 +249,7 @@ class Evaluator:
         python, rows, error = self._python, ended.job.rows, ended.error
         n_points = len(ended.job.x)
         seed = {"seed": ended.job.seeds[0]} if python.takes_seed and python.read else {}
+        number = {python.number_name: ended.job.number} if python.number_name else {}
         seconds, is_fatal = ended.seconds / n_points, python.raises
         if error is None:
             try:
@@ -239,7 +262,9 @@ class Evaluator:
             else:
                 if values is not None:
                     self._has_read = True
-                    return CallValues(rows, values[0], values[1], seconds, "", seed | dict(values[2] or {}))
+                    return CallValues(
+                        rows, values[0], values[1], seconds, "", seed | dict(values[2] or {}) | number
+                    )
         if error is not None and (is_fatal or isinstance(error, SetupError)):
             return error
         failure = f"returned {ended.returned!r}" if error is None else f"{type(error).__name__}: {error}"
@@ -248,7 +273,7 @@ class Evaluator:
             what = failure if error is None else f"raised {error!r}"
             where = python.domain.shown(self._argument(ended.job))
             warn(f"{python.name} {what} at {where}. Such points count as failed.")
-        return CallValues(rows, *self._reader.values(None, None, n_points), seconds, failure, seed)
+        return CallValues(rows, *self._reader.values(None, None, n_points), seconds, failure, seed | number)
 
     def _read(self, returned: Any, n_points: int) -> tuple[np.ndarray, np.ndarray, Any] | None:
         """`f`, `g` and further outputs; None if the function gave no values."""

@@ -104,13 +104,14 @@ class Process:
 
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation, without noise, at `(k, columns)` points."""
-        terms = self._trend_terms(points)
-        covariances = matern(squared_distances(points / self.shape.lengths, self._scaled))[0]
-        covariances += terms @ self._terms.T
+        covariances, terms = self._covariances(points)
         white = covariances @ self._whitening.T
         variances = 1 + (terms * terms).sum(axis=1) - (white * white).sum(axis=1)
-        mean = self.mean + self.deviation * (covariances[:, : len(self._weights)] @ self._weights)
-        return mean, self.deviation * np.sqrt(np.maximum(variances, 1e-14))
+        return self._mean_by(covariances), self.deviation * np.sqrt(np.maximum(variances, 1e-14))
+
+    def expected(self, points: np.ndarray) -> np.ndarray:
+        """The mean alone."""
+        return self._mean_by(self._covariances(points)[0])
 
     def misses(self) -> np.ndarray:
         """By how much each warped value exceeds its prediction from all the others (eq. 5.12)."""
@@ -123,6 +124,15 @@ class Process:
         pairs = inner * self._slopes
         by_lengths = pairs.sum(axis=1) @ (scaled * scaled) - (scaled * (pairs @ scaled)).sum(axis=0)
         return Shape(by_lengths, (terms * (inner @ terms)).sum() / 2, self.shape.nugget * inner.trace() / 2)
+
+    def _covariances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With its own points; and the terms of the trend."""
+        terms = self._trend_terms(points)
+        near = matern(squared_distances(points / self.shape.lengths, self._scaled))[0]
+        return near + terms @ self._terms.T, terms
+
+    def _mean_by(self, covariances: np.ndarray) -> np.ndarray:
+        return self.mean + self.deviation * (covariances[:, : len(self._weights)] @ self._weights)
 
     def _trend_terms(self, points: np.ndarray) -> np.ndarray:
         return (

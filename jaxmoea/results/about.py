@@ -30,8 +30,17 @@ class About:
     schema: Schema | None = None  # of a problem with named variables
     output_names: tuple[str, ...] = ()  # the further outputs of a JAX model
     tree: Tree | None = None  # of a problem whose variables are a pytree
+    bounds: tuple[tuple[float | None, ...], ...] = field(default=(), repr=False)  # see `bounds_of`
     # The algorithm's repair, for `refine`. Code is never stored, so files and pickles lose it.
     repair: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
+
+    @staticmethod
+    def bounds_of(lower: Any, upper: Any, categorical: Any) -> tuple[tuple[float | None, ...], ...]:
+        """The lower and the upper ones of `x`, with None for a variable whose values have no order."""
+        return tuple(
+            tuple(None if is_code else bound for bound, is_code in zip(side, categorical, strict=True))
+            for side in (lower, upper)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "repair": None}

@@ -13,6 +13,7 @@ from jaxmoea import plot
 from jaxmoea._checks import counted, whole_number
 from jaxmoea.results import choice
 from jaxmoea.results.about import About
+from jaxmoea.results.log import NO_RUN, WITHDRAWN
 from jaxmoea.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -51,6 +52,8 @@ class Front:
     _about: About
     _outputs: np.ndarray | None = None  # (solutions,): a dict of a model's further outputs, or None
     f_error: np.ndarray | None = None
+    _log: Any = None  # of the result that it is the front of
+    _runs: Any = None  # which of that result's runs it is from, as a mask
 
     @property
     def maximize(self) -> tuple[bool, ...]:
@@ -90,22 +93,19 @@ class Front:
         return self._about.table(self.run, self.x, self.f, self.g, self._outputs, self.f_error)
 
     def explore(self, path: str | os.PathLike[str] | None = None) -> "Page":
-        """A web page that works offline: a scatter plot, parallel coordinates to brush, and export as CSV.
+        """A web page that works offline: plots, limits to type or brush, a table, and export as CSV.
 
+        For a Python function it also has the other trials, the convergence and the importance of each variable.
         It is written to `path`, if given, and a notebook shows it in place.
         """
-        from jaxmoea.plot.explorer import explore
+        from jaxmoea.results.page import page_of
 
-        about, best, table = self._about, self.pick(), self.to_dataframe()
-        return explore(
-            table if len(set(self.run)) > 1 else table.iloc[:, 1:],
-            dict(zip(about.objective_names, about.maximize, strict=True)),
-            variables=about.variable_names,
-            errors=self.f_error,
-            title=f"Pareto front of {about.problem}{self._remark}",
-            picked=int((self.f == best.f).all(axis=1).argmax()),
-            path=path,
-        )
+        if not len(self) and self._log is None:
+            raise ValueError(_EMPTY)
+        page = page_of(self)
+        if path is not None:
+            page.save(path)
+        return page
 
     def plot(self, true_front: Any = None, *, label: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the objectives: as points for two or three, and in parallel coordinates for more.
@@ -152,6 +152,18 @@ class Front:
     def _repr_html_(self) -> str:
         table = self.to_dataframe().to_html(max_rows=_ROWS_SHOWN, max_cols=2 * _ROWS_SHOWN, border=0)
         return f"<div><p><b>{html.escape(repr(self).splitlines()[0])}</b></p>{table}</div>"
+
+    @property
+    def _title(self) -> str:
+        return f"Pareto front of {self._about.problem}{self._remark}"
+
+    @property
+    def _trials(self) -> Any:
+        """The log, in which the trials of other runs count as withdrawn."""
+        if self._log is None:
+            return None
+        is_own = self._runs[self._log["run"]] | (self._log["run"] == NO_RUN)
+        return {**self._log, "status": np.where(is_own, self._log["status"], WITHDRAWN)}
 
     @property
     def _remark(self) -> str:

@@ -117,6 +117,29 @@ def untold(log: Log) -> np.ndarray:
     return (log["status"] == WITHDRAWN) & asked(log) & np.isnan(log["ended"]) & failed(log)
 
 
+def paid(log: Log, run: int) -> tuple[int, int]:
+    """How many rows of a trial log count towards a run's budget, and how many of those failed."""
+    rows = (log["occasion"][:, 0] == run) & (log["status"] != WITHDRAWN)
+    return int(rows.sum()), int((rows & failed(log) & (log["status"] == SOUND)).sum())
+
+
+def next_number(log: Log, name: str) -> int:
+    """One that no trial has, as its row or as the output of this name."""
+    numbers = (outputs.get(name) for _, _, outputs, _ in notes(log, set(np.flatnonzero(asked(log)).tolist())))
+    return max([len(log["x"]), *(number + 1 for number in numbers if isinstance(number, int))])
+
+
+def rows_from(log: Log, start: int) -> dict[str, Any]:
+    """The log without its first rows."""
+    later = {name: column[start:] for name, column in log.items() if name not in ("notes", "reused")}
+    text = np.asarray(log["notes"], np.uint8).tobytes()
+    end = len(text)
+    while end and row_of(text[(line := text.rfind(b"\n", 0, end - 1) + 1) : end]) >= start:
+        end = line
+    lines = (b"[%d%s\n" % (row_of(one) - start, one[one.index(b",") :]) for one in text[end:].splitlines())
+    return later | {"notes": np.frombuffer(b"".join(lines), np.uint8)}
+
+
 def details(log: Log) -> tuple[list[str], list[dict[str, Any]], dict[int, dict[str, Any]]]:
     """For each trial, why it failed or `""`, and its further outputs; and the noted designs, by row."""
     reasons = [NOT_FINITE if bad else "" for bad in (failed(log) & (log["status"] == SOUND)).tolist()]
@@ -156,7 +179,7 @@ def _mean_output(samples: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         values = [sample.get(name) for sample in samples]
         if all(value == first for value in values):
             means[name] = first
-        elif name != "seed":
+        elif name.rstrip("_") not in ("seed", "number"):
             with contextlib.suppress(ValueError):  # of different lengths
                 if (array := np.array(values)).dtype.kind in "biuf":
                     means[name] = mean_of(array.astype(float)).tolist()

@@ -12,12 +12,14 @@ import numpy as np
 
 from jaxmoea._checks import array_module, counted, is_traced, one_of, whole_number
 from jaxmoea.results.about import About
+from jaxmoea.results.checkpoint_file import checkpoint_fields
 from jaxmoea.results.choice import Rule
 from jaxmoea.results.front import Front, Solution, objective_ranges
 from jaxmoea.results.log import failed, feasible_points, mean_outputs, outputs_at, records
 from jaxmoea.results.picks import Picks, nondominated, picked
 from jaxmoea.results.points import History, Points, records_of_set
 from jaxmoea.results.result_file import read_fields, write_fields
+from jaxmoea.storage.container import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -197,7 +199,7 @@ class Result:
         if len(found):
             keep_equals = "subproblem" in self._extras
             found = found[moocore.is_nondominated(found.f * self._about.signs, keep_weakly=keep_equals)]
-        return self._with_outputs(found)
+        return dataclasses.replace(self._with_outputs(found), _log=self._log, _runs=chosen[:, 0])
 
     def pick(self, method: str = "balanced", *, weights: Any = None, aspiration: Any = None) -> Picks:
         """One solution from the front of each run, by the rules of `Front.pick`. This works under `jit` too."""
@@ -399,9 +401,13 @@ class Result:
 def load(path: str | os.PathLike[str]) -> Result:
     """Read what `Result.save` wrote, as NumPy arrays. This runs no code from the file.
 
+    A checkpoint, even one that is in use, or a saved `Optimizer` gives its log and its default set so far.
+
     Raises:
         ValueError: The file is damaged, holds something else, or comes from a newer version.
     """
+    if os.path.isfile(path) and (kind := kind_of(path)) in ("checkpoint", "optimizer"):
+        return Result(**checkpoint_fields(path, kind, STOP_REASONS))
     return Result(**read_fields(path))
 
 

@@ -56,6 +56,7 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         stored: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in meta["about"].items()}
         stored["tree"] = stored.get("tree") and Tree.from_json(stored["tree"])
+        stored["bounds"] = tuple(map(tuple, stored.get("bounds", ())))
         about = About(**stored | {"schema": stored.get("schema") and Schema.from_json(stored["schema"])})
         sets, history = {name: Points(**group(f"sets/{name}")) for name in meta["sets"]}, group("history")
         if history and (missing := {"evals", "f", "valid"} - history.keys()):

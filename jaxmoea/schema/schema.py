@@ -36,6 +36,7 @@ class Schema:
         outputs: The objectives and constraints.
         lower: The bounds of `x`, `(n_var,)`.
         upper: Likewise.
+        spans: By variable, the `start` and `stop` of its entries.
         entries: The name of each entry of `x`, such as `width` and `mix[0]`.
         columns: The same in a table, where an objective of that name comes first.
         was: By entry, its value in evaluations that lack it. It is no part of the description.
@@ -54,7 +55,7 @@ class Schema:
         self.lower = np.concatenate([coding.lower for coding in self._codings.values()])
         self.upper = np.concatenate([coding.upper for coding in self._codings.values()])
         ends = itertools.accumulate((len(coding.lower) for coding in self._codings.values()), initial=0)
-        self._spans = dict(zip(self._codings, itertools.pairwise(ends), strict=True))
+        self.spans = dict(zip(self._codings, itertools.pairwise(ends), strict=True))
         self.entries = tuple(
             entry for name, coding in self._codings.items() for entry in entry_names(name, coding.size)
         )
@@ -92,7 +93,7 @@ class Schema:
         )
         for name, coding in self._codings.items():
             for kind in coding.kinds:
-                layout[kind] += (self._spans[name],) if kind in _GROUPS else tuple(range(*self._spans[name]))
+                layout[kind] += (self.spans[name],) if kind in _GROUPS else tuple(range(*self.spans[name]))
         return layout
 
     def arguments(self, x: np.ndarray) -> dict[str, Any]:
@@ -151,9 +152,9 @@ class Schema:
         values, widths = numbers(x), np.ptp(numbers(np.array([self.lower, self.upper])), axis=0)
         for name, coding in self._codings.items():
             if coding.table.get("log"):
-                widths[slice(*self._spans[name])] = 0
+                widths[slice(*self.spans[name])] = 0
             elif "shares" in coding.table:
-                widths[slice(*self._spans[name])] = abs(coding.table["total"])
+                widths[slice(*self.spans[name])] = abs(coding.table["total"])
         return values, np.where(widths > 0, widths, np.abs(values))
 
     def choices(self) -> dict[str, ChoiceCoding]:
@@ -198,9 +199,7 @@ class Schema:
         return json.dumps(data)
 
     def _parts(self, x: Any) -> Iterator[tuple[str, Coding, Any]]:
-        return (
-            (name, self._codings[name], x[..., start:stop]) for name, (start, stop) in self._spans.items()
-        )
+        return ((name, self._codings[name], x[..., start:stop]) for name, (start, stop) in self.spans.items())
 
     def _rows(self, designs: Any, role: str, method: str, *excused: type[Exception]) -> np.ndarray:
         if hasattr(designs, "columns"):
@@ -216,19 +215,19 @@ class Schema:
                 raise TypeError(f"Row {row} of {role} must be a dict of the variables, got {design!r}.")
             for name, coding in self._codings.items():
                 with naming(f"Row {row} of {role}, variable {name!r}"), contextlib.suppress(*excused):
-                    x[row, slice(*self._spans[name])] = getattr(coding, method)(self._entry(design, name))
+                    x[row, slice(*self.spans[name])] = getattr(coding, method)(self._entry(design, name))
         return x
 
     def _entry(self, design: Mapping[str, Any], name: str) -> Any:
         """A variable's value, under its own name or in the columns of a table."""
-        columns = self.columns[slice(*self._spans[name])]
+        columns = self.columns[slice(*self.spans[name])]
         if all(column in design for column in columns):
             values = [design[column] for column in columns]
             return values[0] if self._codings[name].size is None else values
         if name in design:
             is_by_entry = set(labels_of(design[name]) or ()) == set(columns)
             return by_name(name, design[name], columns) if is_by_entry else design[name]
-        if (entries := self.entries[slice(*self._spans[name])])[0] in self.was:
+        if (entries := self.entries[slice(*self.spans[name])])[0] in self.was:
             values = [self.was[entry] for entry in entries]
             return values[0] if self._codings[name].size is None else values
         known = {*self._codings, *self.columns, *self.outputs.maximize, *self.outputs.limits, "run"}

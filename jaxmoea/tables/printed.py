@@ -49,7 +49,7 @@ def printed_outputs(text: str, wanted: Collection[str]) -> dict[str, Any]:
 
     Raises ValueError if the last word on a wanted output cannot be read, as what came before is only progress.
     """
-    text = _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    text = plain_lines(text)
     unended, text, error = text[text.rfind("\n") + 1 :].strip(), text.rstrip(), (0, 0)
     assigned, best, unread, position = _assignments(text, wanted), {}, [], 0
     for start, end, members in _objects(text):
@@ -84,6 +84,11 @@ def printed_outputs(text: str, wanted: Collection[str]) -> dict[str, Any]:
     if is_half_a_name or (reports is assigned and are_numbers and _ends_in_mid_report(text, wanted)):
         raise ValueError(f"Its last report is cut off: {excerpt(text[-200:])}.")
     return {name: report.value for name, report in reports.items()}
+
+
+def plain_lines(text: str) -> str:
+    """Without a terminal's colours, and with one kind of line end."""
+    return _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def excerpt(text: str) -> str:
@@ -165,7 +170,8 @@ def _assignments(text: str, wanted: Collection[str]) -> dict[str, _Report]:
         if name in wanted or (name.isidentifier() and found[2].strip()):
             last[name] = found
     return {
-        name: _Report(_value(found[2].rstrip(" \t;").strip()), found.end()) for name, found in last.items()
+        name: _Report(printed_value(found[2].rstrip(" \t;").strip()), found.end())
+        for name, found in last.items()
     }
 
 
@@ -180,7 +186,8 @@ def _ends_in_mid_report(text: str, wanted: Collection[str]) -> bool:
     return is_in_turn and said[-extra:] != said[-extra - size : -size]
 
 
-def _value(text: str) -> Any:
+def printed_value(text: str) -> Any:
+    """A number, with any unit; or what JSON makes of the text; or the text."""
     if number := _NUMBER.match(text):
         rest = re.sub(r"\s+", " ", text[number.end() :])
         words = _REMARK.split(rest, maxsplit=1)[0]

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 _NEEDS_QUOTES = re.compile(r'[,"#]|//|^\s|\s\Z')
 
 
-def csv_text(table: "pd.DataFrame") -> str:
+def csv_text(table: "pd.DataFrame", *, with_header: bool = True) -> str:
     """A table as CSV in which no text is a formula. Beyond ASCII, Excel needs the byte-order mark."""
-    columns = [[_field(str(name)), *_fields(column)] for name, column in table.items()]
+    columns = [[_field(str(name))] * with_header + _fields(column) for name, column in table.items()]
     text = "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
     return text if text.isascii() else "\ufeff" + text
 

@@ -1,6 +1,5 @@
 """Auto: populations that are offered every child, and operators and local searches that compete for the children."""
 
-from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -10,9 +9,9 @@ from jax import Array
 
 from jaxmoea._checks import whole_number
 from jaxmoea._settings import optional, setting, size, table
-from jaxmoea.algorithms.auto import niches, novelty, schedule
+from jaxmoea.algorithms.auto import niches, noise, novelty, schedule
 from jaxmoea.algorithms.auto.archive import Archive, new_archive, offered
-from jaxmoea.algorithms.auto.averaging import Averaging, Designs
+from jaxmoea.algorithms.auto.averaging import Averaging
 from jaxmoea.algorithms.auto.descent import Descent
 from jaxmoea.algorithms.auto.memory import first_memory, remembered
 from jaxmoea.algorithms.auto.operator_selection import (
@@ -26,12 +25,10 @@ from jaxmoea.algorithms.auto.operator_selection import (
 from jaxmoea.algorithms.auto.strategy import Strategy
 from jaxmoea.algorithms.framework.base import Algorithm, Context, Report
 from jaxmoea.kernels import random
-from jaxmoea.kernels.branching import only_if
-from jaxmoea.kernels.dominance import repeats
 from jaxmoea.kernels.geometry.normalization import lowest
 from jaxmoea.kernels.geometry.scale import Scale, scale_of, typical_offset
 from jaxmoea.kernels.gradient import EVALS_PER_GRADIENT, Aim
-from jaxmoea.kernels.order import count, true_indices
+from jaxmoea.kernels.order import count
 from jaxmoea.kernels.solutions import Solutions, choose
 from jaxmoea.kernels.survival.archive import empty_archive
 from jaxmoea.kernels.survival.room import survivors
@@ -43,7 +40,6 @@ from jaxmoea.variation.space import Space
 _WIDE_STEP, _NARROW_STEP = 32, 5
 _SMALLEST_ELITE, _LARGEST_ELITE = 10, 96
 _EVENNESS = 0.02
-_SURVIVORS = 2
 _MOST_PENDING = 64  # children under noise that wait for their evaluations
 _CHILDREN_PER_GRADIENT = 1 + EVALS_PER_GRADIENT  # so that gradients take half of the budget
 _NEARLY_FEASIBLE = 0.01  # of the first population's usual violation
@@ -197,33 +193,14 @@ class Auto(Algorithm):
         )
 
     def ask(self, state: AutoState, context: Context) -> tuple[Array, AutoState]:
-        if (averaging := state.averaging) is None:
-            return self._bred(state, context)
-
-        def children() -> tuple[Designs, Array]:
-            x, bred = self._bred(state, self._by_designs(state, context))
-            return Designs(x, bred.source, bred.move, bred.draws, bred.source), bred.seen
-
-        def next_epoch(averaging: Averaging = averaging) -> Averaging:
-            return averaging.next_epoch(self._survivors(state, context), state.scale)
-
-        averaging = only_if(averaging.is_epoch_over, next_epoch, averaging)
-        bred, seen = only_if(averaging.needs_children, children, (averaging.designs, state.seen))
-        x, source, move, draws, ticket = (averaging := averaging.asked(bred)).designs
-        return x, state._replace(
-            source=source, move=move, draws=draws, ticket=ticket, seen=seen, averaging=averaging
-        )
+        if state.averaging is not None:
+            return noise.asked(self, state, state.averaging, context)
+        return self._bred(state, context)
 
     def tell(self, state: AutoState, children: Solutions, context: Context) -> AutoState:
-        if state.averaging is None or state.ticket is None:
-            return self._selected(state, children, context)
-        averaging, means, is_due = state.averaging.told(children, state.ticket)
-        context, source = self._by_designs(state, context), jnp.where(is_due, state.source, NO_SOURCE)
-        state = state._replace(
-            source=source, averaging=averaging._replace(n_told=averaging.n_told + is_due.any())
-        )
-        state = only_if(is_due.any(), partial(self._selected, state, means, context), state)
-        return only_if(averaging.has_all_survivors, partial(self._renewed, state, context), state)
+        if state.averaging is not None:
+            return noise.told(self, state, children, context)
+        return self._selected(state, children, context)
 
     def _bred(self, state: AutoState, context: Context) -> tuple[Array, AutoState]:
         selection_key, draw_key, breeding_key, novelty_key = random.split(context.key, 4)
@@ -311,34 +288,6 @@ class Auto(Algorithm):
             return parts
         averaging = Averaging.of(like, n, multiple_of(n, self.elite_size), multiple_of(n, _MOST_PENDING))
         return parts | {"averaging": averaging, "ticket": jnp.zeros(n, jnp.int32)}
-
-    def _by_designs(self, state: AutoState, context: Context) -> Context:
-        """Under noise, sizes and schedules follow the designs that have been tried."""
-        assert state.averaging is not None
-        return context._replace(step=state.averaging.n_told, evals=self.n_first + state.averaging.n_bred)
-
-    def _survivors(self, state: AutoState, context: Context) -> Solutions:
-        """Those of an epoch: the elite, and as many of the archive."""
-        n, both = self.children_per_step, state.elite.join(state.archive.members).join(state.niches)
-        size, wanted = (
-            multiple_of(n, self.elite_size),
-            _SURVIVORS * self._n_members(self._by_designs(state, context)),
-        )
-        is_copy = repeats(both.f, both.present) & (jnp.arange(both.size) >= self.elite_size)
-        slots, exist = true_indices(both.present & ~is_copy, size)
-        return both.take(slots).only(exist & (jnp.arange(size) < -(-wanted // n) * n))
-
-    def _renewed(self, state: AutoState, context: Context) -> AutoState:
-        """With the survivors' new values in place of all others."""
-        assert state.averaging is not None
-        averaging = state.averaging.renewed(state.scale)
-        survivors = averaging.epoch.survivors
-        # In an asynchronous run, children have joined the elite meanwhile.
-        is_late = ~(state.elite.x[:, None] == survivors.x[None]).all(axis=-1).any(axis=1)
-        held = self._populations(
-            survivors.join(state.elite.only(is_late)), state.typical, state.usual_violation, context
-        )
-        return state._replace(**held, averaging=averaging, strategy=state.strategy.without_values())
 
     def _shared_sample(self, state: AutoState) -> Array | None:
         return None if state.averaging is None else state.averaging.sample

@@ -18,7 +18,7 @@ from jaxmoea.kernels.survival.archive import empty_archive
 from jaxmoea.kernels.tally import Tally
 
 NO_TICKET = -1  # children have tickets from 0 up, and survivors from -2 down
-_CHILDREN_PER_SURVIVOR = 6.0  # in an epoch
+_CHILDREN_PER_SURVIVOR = 12.0  # in an epoch
 _WANTED_GAIN = 2.0  # of an epoch, in standard errors
 _SLOWER, _FASTER = 0.8, 1.5  # the most by which one epoch changes the effort
 _LEAST_EFFORT = 0.25

@@ -104,7 +104,7 @@ class Proposer:
     def _estimates(self, table: Table, processes: list[Process]) -> Table:
         u, n_obj = table.u[table.has_worked], table.f.shape[1]
         points, outputs = self._cube.embedded(u), processes[: n_obj + table.g.shape[1]]
-        values = np.stack([one.warp.inverse(one.predict(points)[0]) for one in outputs], axis=1)
+        values = np.stack([one.warp.inverse(one.expected(points)) for one in outputs], axis=1)
         return Table(u, values[:, :n_obj], values[:, n_obj:])
 
     def _processes(self, table: Table, taken: np.ndarray) -> list[Process]:

@@ -47,6 +47,7 @@ def assemble(
             block_width=width,
             schema=domain.schema,
             tree=domain.tree,
+            bounds=About.bounds_of(domain.lower, domain.upper, domain.categorical),
             output_names=output_names(request.problem),
             repair=request.algorithm.repair,
         ),

@@ -1,5 +1,6 @@
 """`Batch`: the blocks of one request, with the history and the stopping rules that watch them."""
 
+import itertools
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -17,7 +18,6 @@ from jaxmoea.engine.driver.diagnostics import diagnose
 from jaxmoea.engine.driver.stopping import Snapshot, Stop, best_so_far, check_interval, improves
 from jaxmoea.engine.host.asynchronous import AsynchronousBlock
 from jaxmoea.engine.host.block import HostBlock
-from jaxmoea.engine.host.confirmation import averaged_rows
 from jaxmoea.engine.host.stepped import SteppedBlock
 from jaxmoea.engine.host.trial_log import TrialLog
 from jaxmoea.engine.resume.checkpoint import Checkpoint
@@ -26,10 +26,11 @@ from jaxmoea.engine.resume.setup import DESCRIPTION
 from jaxmoea.engine.spec.planning import Placement
 from jaxmoea.engine.spec.recording import Marks, next_mark, record_of
 from jaxmoea.engine.spec.request import Request
-from jaxmoea.engine.step.confirmation import SINGLE_SAMPLE
 from jaxmoea.engine.step.repair import UNDONE
 from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
+from jaxmoea.results import log as logs
+from jaxmoea.results.means import SINGLE_SAMPLE, averaged
 from jaxmoea.results.result import STOP_REASONS, Result
 
 
@@ -92,6 +93,11 @@ class Batch:
         if self.trials is None:
             return
         has_changed, starts = take_known(self.request, self.trials)
+        problem = self.request.problem
+        assert isinstance(problem, PythonProblem)
+        assert self.evaluator is not None
+        if name := problem.python.number_name:
+            self.evaluator.numbers = itertools.count(logs.next_number(self.trials.arrays(), name))
         for block in self.blocks if has_changed else ():
             assert isinstance(block, HostBlock)
             block.starts, block.stopped, block.best_so_far = starts, {}, {}
@@ -167,10 +173,10 @@ class Batch:
     def _log(self, trials: TrialLog) -> Arrays:
         log = trials.log()
         if self.request.domain.noisy:
-            log["averaged"] = np.zeros(len(log["x"]), bool)
-            for run in range(self.request.n_runs):
-                for rows in averaged_rows(trials, run, self.request.search_evals) or ():
-                    log["averaged"][rows] = True
+            log["averaged"] = averaged(
+                trials.first(trials.n_rows), self.request.n_runs, self.request.search_evals
+            )
+            log["averaged"] = np.pad(log["averaged"], (0, len(log["x"]) - trials.n_rows))
         return log
 
     def _wind_down(self, block: Block, run: int) -> None:

@@ -18,6 +18,7 @@ from jaxmoea.engine.compile.notice import is_watched
 from jaxmoea.engine.device.block import DeviceBlock
 from jaxmoea.engine.device.tiers import Tiers
 from jaxmoea.engine.driver.batch import Batch
+from jaxmoea.engine.driver.progress import Progress
 from jaxmoea.engine.host.block import HostBlock
 from jaxmoea.engine.host.idleness import Idleness
 from jaxmoea.engine.host.outage import Outage
@@ -47,7 +48,9 @@ class Driver:
         self, batch: Batch, checkpoint: Checkpoint | None, progress: bool | None, started: float
     ) -> None:
         self._batch, self._checkpoint, self._started = batch, checkpoint, started
-        self._bar = _progress_bar(batch, progress)
+        self._bar = (
+            Progress(batch, bool(progress)) if (is_watched() if progress is None else progress) else None
+        )
         self._slice = 1  # in evaluations per run
         self._next_save = 0.0
         self._saved_at: tuple[int, int] | None = None  # the `_position` of the last save
@@ -123,6 +126,8 @@ class Driver:
                 queue.appendleft(block) if is_asynchronous else queue.append(block)
 
     def _between_evaluations(self) -> None:
+        if self._bar is not None:
+            self._bar.show()
         if self._is_out_of_time() and self._has_begun():
             raise _OutOfTime
         if self._is_time_to_save():
@@ -200,7 +205,7 @@ class Driver:
             self._slice = max(int(spent * min(self._slice_seconds() / max(seconds, 1e-6), 16)), 1)
         self._batch.observe(block, self._seconds())
         if self._bar is not None:
-            self._bar.update(spent * len(block.runs))
+            self._bar.show()
 
     def _slice_seconds(self) -> float:
         """Under a time limit, short enough for every block to get many turns."""
@@ -285,19 +290,3 @@ def _now(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
     done: Future[Any] = Future()
     done.set_result(function(*arguments))
     return done
-
-
-def _progress_bar(batch: Batch, progress: bool | None) -> Any:
-    if not (is_watched() if progress is None else progress):
-        return None
-    from tqdm import tqdm
-
-    request = batch.request
-    return tqdm(
-        desc=f"{request.label} on {request.problem.name}",
-        total=request.n_runs * request.max_evals,
-        initial=sum(block.evals * len(block.runs) for block in batch.blocks),
-        unit="eval",
-        unit_scale=True,
-        leave=bool(progress),
-    )

@@ -20,6 +20,7 @@ from jaxmoea.problems.problem import PythonProblem
 from jaxmoea.problems.python import Evaluator
 from jaxmoea.problems.seeds import seed_of
 from jaxmoea.results import log as logs
+from jaxmoea.results import means
 from jaxmoea.results.ranking import MOST_ROWS, best_rows
 
 # A first population that is larger than the algorithm's own is padded to one of these, so that few are compiled.
@@ -252,7 +253,7 @@ class HostBlock(Block):
         """For each run, the points of its `left` evaluations. They follow its trials of earlier steps."""
         (x, worthy), plans = self._finalists(state), []
         for run, points, count in zip(self.runs, self._settled(x)[1], worthy, strict=False):
-            rows = confirmation.repeats_by_design(self.trials, run, self.request.search_evals, before_step)
+            rows = means.repeats_by_design(self.trials.arrays(), run, self.request.search_evals, before_step)
             begun = [*self.trials.columns["x"][[*itertools.chain(*rows.values())]]]
             begun += [
                 point for trial, point in self.pending.items() if trial[2] < 0 and trial[1] < before_step
@@ -265,7 +266,9 @@ class HostBlock(Block):
         report = self.trials.as_given(self._report(state))
         if not self.request.domain.noisy:
             return report
-        return confirmation.with_means(report, self.trials, self.runs, self.request.search_evals)
+        return means.with_means(
+            report, self.trials.first(self.trials.n_rows), self.runs, self.request.search_evals
+        )
 
     def _seed(self, run: int, evals: int) -> int:
         """For the model, in the evaluation that a run makes after so many."""

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from jaxmoea.algorithms.surrogate.algorithm import Surrogate
 from jaxmoea.algorithms.surrogate.cube import Cube
 from jaxmoea.algorithms.surrogate.proposer import Proposer
 from jaxmoea.algorithms.surrogate.table import Table
@@ -105,6 +106,7 @@ class Modelling(HostBlock):
         """With the sets and extras of Auto's, so that a program need not know which of the two has run."""
         request, log, n = self.request, self.trials.first(self.trials.n_rows), len(self.runs)
         algorithm, signs, seen = request.step.algorithm, request.space.signs, _seen(state)[:n]
+        assert isinstance(algorithm, Surrogate)
         sizes = {"default": algorithm.pop_size, "all": algorithm.pop_size}
         sizes |= {"archive": 2 * algorithm._modelled_trials} | (
             {"best": request.archive} if request.archive else {}

@@ -85,9 +85,7 @@ class TrialLog:
 
     def paid(self, run: int, count: int) -> tuple[int, int]:
         """How many of the first rows count towards a run's budget, and how many of those failed."""
-        log = self.first(count)
-        rows = (log["occasion"][:, 0] == run) & (log["status"] != logs.WITHDRAWN)
-        return int(rows.sum()), int((rows & logs.failed(log) & (log["status"] == logs.SOUND)).sum())
+        return logs.paid(self.first(count), run)
 
     def answered(self, run: int, step: int) -> dict[int, int]:
         """The row of each child of this step that had been evaluated when `index_numbers` was last called."""

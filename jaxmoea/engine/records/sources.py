@@ -3,42 +3,16 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from jaxmoea._checks import one_of
-from jaxmoea.engine.records.records import Arrays, Records, of_log, of_values
+from jaxmoea.engine.records.records import Records, of_log, of_values
 from jaxmoea.problems.domain import Domain
 from jaxmoea.results import Front, Result, load
-from jaxmoea.results import log as logs
-from jaxmoea.schema import Schema
+from jaxmoea.results.checkpoint_file import CHECKPOINT_VERSION, stored_about, stored_trials
 from jaxmoea.storage.container import kind_of, read_arrays
 
-CHECKPOINT_VERSION = 3
-TRIALS = "ledger/all/"  # where a checkpoint has them
 _READING = ("file", "sheet", "decimal", "encoding")
-
-
-class StoredNames(NamedTuple):
-    """What a checkpoint says of its problem."""
-
-    variable_names: list[str]
-    objective_names: list[str]
-    schema: Schema | None
-
-    @classmethod
-    def of(cls, problem: Mapping[str, Any]) -> "StoredNames":
-        text = problem.get("variables and constraints")
-        return cls(problem["variable_names"], problem["objective_names"], text and Schema.from_json(text))
-
-
-def stored_trials(meta: Mapping[str, Any], arrays: Arrays) -> Arrays:
-    """The log in the contents of a checkpoint or an optimizer; nothing for a JAX problem."""
-    log = {name.removeprefix(TRIALS): a for name, a in arrays.items() if name.startswith(TRIALS)}
-    if log and not log["g"].size:  # version 2 did not append its empty rows
-        log["g"] = np.zeros((len(log["x"]), meta["setup"]["problem"]["n_con"]))
-    return log and logs.completed(log)
 
 
 def is_file(source: Any) -> bool:
@@ -102,4 +76,4 @@ def _of_file(path: Path, domain: Domain, options: dict[str, Any]) -> Records:
     meta, arrays = read_arrays(path, kind, CHECKPOINT_VERSION)
     if not (log := stored_trials(meta, arrays)):
         raise ValueError(f"{path} is the checkpoint of a JAX problem, which keeps no log. Pass its result.")
-    return of_log(log, StoredNames.of(meta["setup"]["problem"]), str(path))
+    return of_log(log, stored_about(meta), str(path))

@@ -11,10 +11,9 @@ import numpy as np
 from jaxmoea._checks import warn
 from jaxmoea._settings import to_json
 from jaxmoea.engine.blocks.block import Arrays, Block, SavedBlock
-from jaxmoea.engine.blocks.joining import stack
+from jaxmoea.engine.blocks.joining import concatenate, stack
 from jaxmoea.engine.host.block import HostBlock, Start, repeats_of
 from jaxmoea.engine.host.trial_log import Extent, TrialLog
-from jaxmoea.engine.records.sources import CHECKPOINT_VERSION, TRIALS, stored_trials
 from jaxmoea.engine.resume.identity import (
     algorithm_identity,
     edited_options,
@@ -27,6 +26,8 @@ from jaxmoea.engine.resume.setup import ALGORITHM, DESCRIPTION, compared, setup_
 from jaxmoea.engine.resume.verification import how_problem_differs
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.problems.problem import PythonProblem
+from jaxmoea.results.checkpoint_file import CHECKPOINT_VERSION, SHOWN, TRIALS, stored_about, stored_trials
+from jaxmoea.results.result import STOP_REASONS
 from jaxmoea.storage.append_only import AppendOnlyFile
 
 
@@ -120,6 +121,8 @@ class Checkpoint:
             identity["problem"] |= parts_of_model(request.problem)
         self._header = {"setup": setup_of(request), "identity": identity, "label": request.label}
         self._header |= {"revision": request.algorithm._revision, "algorithm": to_json(request.unresolved)}
+        self._header |= {"settings": repr(request.algorithm), "search_evals": request.search_evals}
+        self._header["tree"] = request.domain.tree and request.domain.tree.to_json()
         if (meta := self.meta) is None:
             return width
         self.changes, differences = compared(meta, self._header["setup"])
@@ -189,7 +192,7 @@ class Checkpoint:
             repeats |= repeats_of(counters, np.unique(runs).tolist(), log)
         if DESCRIPTION in self.changes or self._edited:
             try:
-                log = described_anew(log, self.meta["setup"]["problem"], request, self._edited)
+                log = described_anew(log, stored_about(self.meta), request, self._edited)
             except ValueError as error:
                 raise self._refusal(str(error).removesuffix(".")) from None
         trials.restore(log)
@@ -260,7 +263,9 @@ def _contents(
         if records := saved.history[start:]:
             growth |= {f"history/{number}/{name}": array for name, array in stack(records).items()}
     state = {f"{group}/{name}": np.asarray(a) for group, parts in groups.items() for name, a in parts.items()}
-    meta: dict[str, Any] = {"blocks": [saved.counters for saved in snapshots]}
+    meta: dict[str, Any] = {"blocks": [saved.counters for saved in snapshots], "runs": _runs(blocks)}
+    if trials is None:
+        state |= _shown(blocks)
     if isinstance(problem := blocks[0].request.problem, PythonProblem):
         meta["units"] = {
             name: unit for name, unit in problem.python.units.first.items() if isinstance(name, str)
@@ -268,10 +273,41 @@ def _contents(
     return meta, state, growth
 
 
+def _runs(blocks: Sequence[Block]) -> dict[str, Any]:
+    """What a result's table of runs needs."""
+    instance, swept, seeds = (request := blocks[0].request).columns(np.arange(request.n_runs))
+    ends = []
+    for block in blocks:
+        is_over = block.finished and not getattr(block, "pending", None)
+        usual = STOP_REASONS.index(
+            "unfinished" if not is_over else "exhausted" if block.exhausts else "budget"
+        )
+        ends += [
+            int(block.stopped[run]["stopped_by"][0]) if run in block.stopped else usual for run in block.runs
+        ]
+    swept = {name: values.tolist() for name, values in swept.items()}
+    return {"seeds": seeds.tolist(), "instance": instance.tolist(), "swept": swept, "ends": ends}
+
+
+def _shown(blocks: Sequence[Block]) -> Arrays:
+    """The default sets of a JAX problem's runs, which cannot be had from their states without the algorithm's code."""
+    if any(block.state is None for block in blocks):
+        return {}
+    parts = []
+    for block in blocks:
+        report = {name: a for name, a in block.report().items() if "/" not in name or "sets/default/" in name}
+        for row, run in enumerate(block.runs) if block.stopped else ():
+            parts.append(
+                {name: block.stopped.get(run, {}).get(name, a[row : row + 1]) for name, a in report.items()}
+            )
+        parts += [] if block.stopped else [report]
+    return {SHOWN + name: array for name, array in concatenate(parts).items()}
+
+
 def _nested(arrays: Arrays) -> dict[tuple[str, int], Arrays]:
     """The arrays of blocks and runs, by group and number."""
     tree: dict[tuple[str, int], Arrays] = {}
-    for key in (key for key in arrays if "/" in key and not key.startswith(TRIALS)):
+    for key in (key for key in arrays if "/" in key and not key.startswith((TRIALS, SHOWN))):
         group, number, name = key.split("/", 2)
         tree.setdefault((group, int(number)), {})[name] = arrays[key]
     return tree

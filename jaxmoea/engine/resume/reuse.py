@@ -12,7 +12,6 @@ from jaxmoea.engine.host.trial_log import NO_STEP, Arrays, TrialLog
 from jaxmoea.engine.records import checking
 from jaxmoea.engine.records.records import of_log
 from jaxmoea.engine.records.rows import Rows, as_rows, output_names, summary
-from jaxmoea.engine.records.sources import StoredNames
 from jaxmoea.engine.spec.arguments import as_array, is_external
 from jaxmoea.engine.spec.given import INITIAL, Given
 from jaxmoea.engine.spec.request import Request
@@ -20,19 +19,20 @@ from jaxmoea.problems.domain import constraint_names
 from jaxmoea.problems.problem import Problem, PythonProblem, TracedModel
 from jaxmoea.problems.python import PythonFunction
 from jaxmoea.results import log as logs
+from jaxmoea.results.about import About
 
 _JAX_ROWS_TO_CHECK = 32
 
 
 def described_anew(
-    log: Arrays, stored: Mapping[str, Any], request: Request, edited: Mapping[str, Sequence[str]]
+    log: Arrays, stored: About, request: Request, edited: Mapping[str, Sequence[str]]
 ) -> Arrays:
     """The log of a `stored` description, for the problem of `request`. `edited` are options with other data."""
-    records, domain = of_log(log, StoredNames.of(stored), "its log"), request.domain
+    records, domain = of_log(log, stored, "its log"), request.domain
     if (names := {name for outputs in records.outputs for name in outputs}) and names.isdisjoint(
         output_names(domain)
     ):
-        raise ValueError(f"its objectives were {', '.join(stored['objective_names'])}")
+        raise ValueError(f"its objectives were {', '.join(stored.objective_names)}")
     rows = as_rows(records, domain)
     for name, texts in edited.items():
         is_outdated = np.isin([str(label) for label in rows.records.designs[name]], texts)

@@ -14,10 +14,9 @@ from jaxmoea.kernels.order import argmin, best, count
 from jaxmoea.kernels.solutions import Solutions, choose, take
 from jaxmoea.kernels.survival.spread import farthest_first
 from jaxmoea.kernels.tally import Tally
+from jaxmoea.results.means import FEWEST_EVALS, SINGLE_SAMPLE
 
 EVALS_EACH = 16
-FEWEST_EVALS = 4  # whose mean is shown
-SINGLE_SAMPLE = -1  # in place of the standard error of a value that the search has seen
 SINGLE_SAMPLES = (
     "The values in this result are single samples of a noisy problem, kept partly for their luck, so they look better "
     "than the designs are. Means of fresh evaluations take the last fifth of a budget of 80 or more, and {}."

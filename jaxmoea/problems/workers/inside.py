@@ -49,8 +49,8 @@ def call(x: Any) -> Any:
         raise
 
 
-def call_with_seed(function: Callable[..., Any], both: tuple[Any, int]) -> Any:
-    return function(both[0], seed=both[1])
+def call_with_more(function: Callable[..., Any], given: tuple[tuple[Any, ...], dict[str, int]]) -> Any:
+    return function(*given[0], **given[1])
 
 
 def call_with(settings: Mapping[str, Any], function: Callable[..., Any], x: Any) -> Any:
