@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,10 @@ import numpy as np
 from jaxmoea._checks import counted, warn
 from jaxmoea.results import Result, insight, load
 from jaxmoea.results import log as logs
+from jaxmoea.results.about import About
+from jaxmoea.results.checkpoint_file import CHECKPOINT_VERSION, NothingYet, stored_about, stored_trials
 from jaxmoea.results.page import page_of
+from jaxmoea.storage.container import read_arrays
 from jaxmoea.study.compute.store import write_text
 from jaxmoea.tables.writing import csv_text
 
@@ -49,86 +52,82 @@ def watching(checkpoint: Path, out: Path) -> Iterator[None]:
         thread.join()
 
 
-class _Task:
-    def __init__(self, write: Callable[[Result], None], share: float) -> None:
-        self.write, self.share, self.due = write, share, 0.0
-        self.shown: Result | None = None
-
-
 class _Watcher:
     def __init__(self, checkpoint: Path, out: Path) -> None:
-        self._checkpoint, self._out, self._log_text = checkpoint, out, _LogText()
-        self._stamp = _stamp(checkpoint)  # an earlier call's file may yet be refused
+        self._checkpoint, self._out, self._log_text = checkpoint, out, LogText()
+        self._first_stamp = _stamp(checkpoint)  # an earlier call's file may yet be refused
         self._importance: tuple[int, Any] = 0, None
 
     def run(self, is_over: threading.Event) -> None:
-        tasks = [
-            _Task(self._write_log, np.inf),
-            _Task(lambda result: write_front(result, self._out), _FRONT_SHARE),
-            _Task(self._write_page, _PAGE_SHARE),
-        ]
-        result, has_warned = None, False
-        while not is_over.wait(_LOOK_SECONDS if result is None else _LOG_SECONDS):
-            try:
-                result = self._latest(result)
-                for task in tasks:
-                    if result is not task.shown and time.monotonic() >= task.due and not is_over.is_set():
-                        began = time.thread_time()
-                        task.write(result)  # type: ignore[arg-type]
-                        cost = (
-                            0 if task.shown is None else time.thread_time() - began
-                        )  # the first has the imports
-                        task.due, task.shown = time.monotonic() + cost / task.share, result
-            except Exception as error:  # the run matters more than the view of it
-                if not has_warned:
-                    warn(
-                        f"The files in {self._out} could not be brought up to date ({error}). The run goes on."
-                    )
-                has_warned = True
+        shares = {self._write_log: np.inf, self._write_front: _FRONT_SHARE, self._write_page: _PAGE_SHARE}
+        due, shown, has_warned = dict[Any, float](), dict.fromkeys(shares, self._first_stamp), False
+        while not is_over.wait(_LOG_SECONDS if due else _LOOK_SECONDS):
+            for write, share in shares.items():
+                stamp, began = _stamp(self._checkpoint), time.thread_time()
+                if stamp == shown[write] or time.monotonic() < due.get(write, 0) or is_over.is_set():
+                    continue
+                shown[write] = stamp
+                try:
+                    if write():
+                        cost = (time.thread_time() - began) * (write in due)  # the first has the imports
+                        due[write] = time.monotonic() + cost / share
+                except Exception as error:  # the run matters more than the view of it
+                    if not has_warned:
+                        warn(
+                            f"The files in {self._out} could not be kept up to date ({error}). The run goes on."
+                        )
+                    has_warned = True
 
-    def _latest(self, last: Result | None) -> Result | None:
-        """What the checkpoint holds, once that is anything."""
-        if (stamp := _stamp(self._checkpoint)) == self._stamp:
-            return last
-        self._stamp = stamp
-        with contextlib.suppress(ValueError):  # a JAX problem has yet to start
-            result = load(self._checkpoint)
-            return result if result._log is None or len(result._log["x"]) else last
-        return last
+    def _write_log(self) -> bool:
+        """Like the others, it returns whether there was anything to show."""
+        meta, arrays = read_arrays(self._checkpoint, "checkpoint", CHECKPOINT_VERSION)
+        if not len((log := stored_trials(meta, arrays)).get("x", ())):
+            return False
+        log["run"] = log["occasion"][:, 0]
+        write_text(self._out / "log.csv", self._log_text.of(log, stored_about(meta)))
+        return True
 
-    def _write_log(self, result: Result) -> None:
-        if result._log is not None:
-            write_text(self._out / "log.csv", self._log_text.of(result))
+    def _write_front(self) -> bool:
+        if result := self._result():
+            write_front(result, self._out)
+        return result is not None
 
-    def _write_page(self, result: Result) -> None:
-        if (log := result._log) is not None and (
-            self._importance[1] is None or len(log["x"]) >= _REFIT * self._importance[0]
-        ):
+    def _write_page(self) -> bool:
+        if (result := self._result()) is None:
+            return False
+        log, (n_rows, importance) = result._log, self._importance
+        if log is not None and (importance is None or len(log["x"]) >= _REFIT * n_rows):
             self._importance = len(log["x"]), insight.importance(log, result._about)
         write_page(result, self._out, self._importance[1], is_live=True)
+        return True
+
+    def _result(self) -> Result | None:
+        with contextlib.suppress(NothingYet):
+            result = load(self._checkpoint)
+            return result if result._log is None or len(result._log["x"]) else None
+        return None
 
 
-class _LogText:
+class LogText:
     """The log as CSV. Only new rows are formatted, unless they bring new columns or old rows have changed."""
 
     def __init__(self) -> None:
         self._text, self._columns, self._rows = "", list[str](), np.zeros((0, 2))
 
-    def of(self, result: Result) -> str:
-        assert result._log is not None
-        log, start = result._log, len(self._rows)
-        rows = np.column_stack([log["ended"], log["status"]])
+    def of(self, log: logs.Log, about: About) -> str:
+        start, rows = len(self._rows), np.column_stack([log["ended"], log["status"]])
         has_grown = start and np.array_equal(rows[:start], self._rows, equal_nan=True)
-        table = result._about.log_table(logs.rows_from(log, start), 1) if has_grown else None
+        table = about.log_table(logs.rows_from(log, start), 1) if has_grown else None
         if table is not None and set(table.columns) <= set(self._columns):
-            # A column of our own is left out where every row has its usual value.
-            worked: dict[str, Any] = {"source": "search", "feasible": True}
-            table = table.assign(**{name: usual for name, usual in worked.items() if name not in table})
+            # A column of our own is left out where these rows give no cause for it.
+            is_feasible = (log["g"][start:] <= 0).all(axis=1)[log["status"][start:] != logs.WITHDRAWN]
+            own: dict[str, Any] = {"source": "search", "feasible": is_feasible}
+            table = table.assign(**{name: usual for name, usual in own.items() if name not in table})
             self._text += csv_text(table.reindex(columns=self._columns), with_header=False).removeprefix(
                 "\ufeff"
             )
         else:
-            table = result._about.log_table(log, 1)
+            table = about.log_table(log, 1)
             self._text, self._columns = csv_text(table).removeprefix("\ufeff"), list(table.columns)
         self._rows = rows
         return self._text if self._text.isascii() else "\ufeff" + self._text

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from jaxmoea.regression.warp import warps_of
+from jaxmoea.regression.warp import Warp, warps_of
 
 
 class _Prior(NamedTuple):
@@ -56,10 +56,10 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 class Values:
-    """An output under each of its warps, standardised."""
+    """An output under each of its warps, standardised; or, if it `is_plain`, under none."""
 
-    def __init__(self, y: np.ndarray) -> None:
-        self.warps = warps_of(y)
+    def __init__(self, y: np.ndarray, is_plain: bool = False) -> None:
+        self.warps = [Warp()] if is_plain else warps_of(y)
         z = np.stack([warp(y) for warp in self.warps], axis=1)
         self.centre, self.scale = np.median(z, axis=0), np.ptp(z, axis=0) + 1e-300
         self.z = (z - self.centre) / self.scale
@@ -140,11 +140,17 @@ class Process:
         )
 
 
-def fitted(points: np.ndarray, values: Values, variables: np.ndarray, is_noisy: bool) -> Shape:
-    """The most probable shape. `variables` numbers the variable of each column; those of one share a length."""
+def fitted(
+    points: np.ndarray, values: Values, variables: np.ndarray, is_noisy: bool, shorter: float = 0
+) -> Shape:
+    """The most probable shape. `variables` numbers the variable of each column; those of one share a length.
+
+    The search for it starts from lengths whose logarithms are so much `shorter` than usual.
+    """
     n_var = variables.max() + 1
     priors = np.array([*[_LENGTH] * n_var, _TREND, _NUGGET_UNDER_NOISE if is_noisy else _NUGGET])
     centre, spread, start = priors.T[:3]
+    start[:n_var] -= shorter
 
     def shape_of(logarithms: np.ndarray) -> Shape:
         return Shape(np.exp(logarithms[variables]) * n_var**0.5, *np.exp(logarithms[-2:]))

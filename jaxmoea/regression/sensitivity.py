@@ -7,7 +7,7 @@ import numpy as np
 from jaxmoea.regression.process import Process, Values, fitted, on_one_thread
 
 FEWEST_TRIALS, MOST_COLUMNS = 10, 120
-_MOST_TRIALS, _FITTED, _CONSIDERED, _SAMPLES = 250, 120, 2000, 512
+MOST_TRIALS, _FITTED, _CONSIDERED, _SAMPLES = 250, 160, 2000, 512
 
 
 class Sensitivity(NamedTuple):
@@ -45,7 +45,16 @@ def _sensitivity(points: np.ndarray, variables: np.ndarray, y: np.ndarray, draws
     if not np.ptp(y):
         return Sensitivity(np.zeros(n_var), 1.0)
     y = y / np.abs(y).max()
-    process = Process(points, Values(y), fitted(points[:_FITTED], Values(y[:_FITTED]), variables, True))
+    # From long lengths a fit takes quick waves for noise. And a warp that is likely may yet miss the large values.
+    fits = []
+    for is_plain in (False, True):
+        shape = fitted(
+            points[:_FITTED], Values(y[:_FITTED], is_plain), variables, not is_plain, shorter=is_plain
+        )
+        process = Process(points, Values(y, is_plain), shape)
+        guesses = process.warp.inverse(process.warp(y) - process.misses()).clip(y.min(), y.max())
+        fits.append((1 - np.mean((guesses - y) ** 2) / y.var(), process))
+    quality, process = max(fits, key=lambda fit: fit[0])
 
     def predicted(points: np.ndarray) -> np.ndarray:
         return process.warp.inverse(process.expected(points)).clip(y.min(), y.max())
@@ -53,7 +62,6 @@ def _sensitivity(points: np.ndarray, variables: np.ndarray, y: np.ndarray, draws
     base = predicted(draws[0])
     changes = [predicted(np.where(variables == one, draws[1], draws[0])) - base for one in range(n_var)]
     variance = np.append(base, predicted(draws[1])).var()
-    quality = 1 - np.mean(process.misses() ** 2) / process.warp(y).var()
     return Sensitivity(
         np.mean(np.square(changes), axis=1) / (2 * variance + 1e-300), max(float(quality), 0.0)
     )
@@ -64,7 +72,7 @@ def _far_apart(points: np.ndarray) -> np.ndarray:
     rows = np.unique(np.geomspace(1, len(points), 3 * _CONSIDERED).astype(int) - 1)
     rows = np.arange(len(points)) if len(points) <= _CONSIDERED else rows
     some, gaps, picks = points[rows], np.full(len(rows), np.inf), list[Any]()
-    while len(picks) < _MOST_TRIALS and gaps.max() > 0:
+    while len(picks) < MOST_TRIALS and gaps.max() > 0:
         picks.append(gaps.argmax())
         gaps = np.minimum(gaps, np.square(some - some[picks[-1]]).sum(axis=1))
     return rows[picks]

@@ -21,6 +21,10 @@ SHOWN = "shown/"  # where that of a JAX problem has what its runs held
 Arrays = dict[str, np.ndarray]
 
 
+class NothingYet(ValueError):
+    """The checkpoint of a JAX problem is from before its first population, or from an earlier release."""
+
+
 def stored_trials(meta: Mapping[str, Any], arrays: Arrays) -> Arrays:
     """The log in the contents of a checkpoint or an optimizer; nothing for a JAX problem."""
     log = {name.removeprefix(TRIALS): a for name, a in arrays.items() if name.startswith(TRIALS)}
@@ -60,7 +64,7 @@ def checkpoint_fields(path: str | os.PathLike[str], kind: str, reasons: tuple[st
             log["averaged"] = averaged(log, n_runs, meta.get("search_evals", 2**31))
         log["run"] = log.pop("occasion")[:, 0].astype(np.int64)
     elif not (report := {key.removeprefix(SHOWN): a for key, a in arrays.items() if key.startswith(SHOWN)}):
-        raise ValueError(
+        raise NothingYet(
             f"{path} has no solutions to show yet. Wait for its run, or repeat the call that made it."
         )
     points = Points(*(report[f"sets/default/{part}"] for part in Points._fields))

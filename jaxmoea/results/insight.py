@@ -44,7 +44,7 @@ def convergence(log: logs.Log, front: np.ndarray, about: About) -> dict[str, lis
 
 def importance(log: logs.Log, about: About) -> dict[str, Any] | None:
     """For each objective, the total-effect `indices` of the `variables`, and their `quality`; if there are trials."""
-    from jaxmoea.regression.sensitivity import FEWEST_TRIALS, MOST_COLUMNS, sensitivities
+    from jaxmoea.regression.sensitivity import FEWEST_TRIALS, MOST_COLUMNS, MOST_TRIALS, sensitivities
 
     rows = np.flatnonzero(logs.worked(log))
     low, high = robust_range(log["f"][rows])
@@ -68,7 +68,7 @@ def importance(log: logs.Log, about: About) -> dict[str, Any] | None:
         "variables": names,
         "indices": [one.indices.round(3).tolist() for one in found],
         "quality": [round(one.quality, 3) for one in found],
-        "trials": len(rows),
+        "trials": min(len(rows), MOST_TRIALS),
     }
 
 

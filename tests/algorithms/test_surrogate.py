@@ -130,7 +130,9 @@ def test_auto_goes_on_from_the_table(asynchronous, tmp_path, monkeypatch):
     first = jm.minimize(problem(asynchronous=asynchronous), max_evals=20, **options)
     for budget in (150, 400):
         result = jm.minimize(problem(asynchronous=asynchronous), max_evals=budget, **options)
-    assert numbers == list(range(8, 31))
+    assert numbers == list(
+        range(8, 31 + asynchronous)
+    )  # which hears of a trial only when it proposes the next
     assert result.log[:20].equals(first.log)
     assert (len(result.log), result.evals[0], result.history.evals[-1]) == (400, 400, 400)
     assert share(result) > 0.97

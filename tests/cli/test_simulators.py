@@ -151,7 +151,7 @@ def test_max_seconds_ends_the_run_and_keeps_its_trials(jaxmoea):
 def test_the_files_keep_up_while_a_call_takes_long(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("time.sleep(600 * (number == 5))")
-    process = start(["-m", "jaxmoea", *SOLVE.split()])
+    process = start("-m", "jaxmoea", *SOLVE.split(), folder=tmp_path)
     try:
         wait_for(lambda: Path("out/log.csv").exists() and len(pd.read_csv("out/log.csv")) == 5, process)
         wait_for(
@@ -172,7 +172,7 @@ def test_the_log_that_grows_row_by_row_is_the_whole_log():
     optimizer = jm.Optimizer(
         variables=variables, objectives=objectives, constraints={"g": "<= 1"}, max_evals=99, asynchronous=True
     )
-    text, usual = watching._LogText(), {"f": 1.5, "h": 2.5, "g": 0.5}
+    text, usual = watching.LogText(), {"f": 1.5, "h": 2.5, "g": 0.5}
     for outputs in (
         usual,
         usual,
@@ -188,7 +188,8 @@ def test_the_log_that_grows_row_by_row_is_the_whole_log():
             optimizer.withdraw(optimizer.result().log[:1])
         else:
             optimizer.tell(optimizer.ask(2), [outputs] * 2)
-        assert text.of(optimizer.result()) == csv_text(optimizer.result().log)
+        result = optimizer.result()
+        assert text.of(result._log, result._about) == csv_text(result.log)
 
 
 def test_the_bar_tells_of_the_front_the_failures_and_the_last_improvement(capsys):

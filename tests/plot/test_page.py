@@ -111,6 +111,7 @@ def test_a_brush_on_a_log_axis_becomes_a_limit(opened):
     box = page.locator("#parallel .axis-brush .background").first.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 0.3 * box["height"])
     page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 0.3 * box["height"] + 1)  # where Plotly begins it
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 0.7 * box["height"], steps=4)
     page.mouse.up()
     page.wait_for_function("view.limits.size")

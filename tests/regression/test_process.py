@@ -6,19 +6,13 @@ from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-from jaxmoea.regression import process
 from jaxmoea.regression.process import Process, Shape, Values, fitted
 from jaxmoea.regression.sensitivity import sensitivities
-from jaxmoea.regression.warp import Warp, warps_of
+from jaxmoea.regression.warp import warps_of
 
 POINTS, NEW = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 25, 3))
 Y = np.sin(4 * POINTS[:, 0]) + POINTS[:, 1] * POINTS[:, 2]
 SHAPE = Shape(np.array([0.4, 0.9, 1.5]), 0.7, 1e-3)
-
-
-@pytest.fixture
-def unwarped(monkeypatch):
-    monkeypatch.setattr(process, "warps_of", lambda y: [Warp()])
 
 
 class WithTrend(Matern):
@@ -30,8 +24,8 @@ class WithTrend(Matern):
         return np.diag(self(a))
 
 
-def test_predictions_and_likelihood_are_scikit_learns(unwarped):
-    ours = Process(POINTS, Values(Y), SHAPE)
+def test_predictions_and_likelihood_are_scikit_learns():
+    ours = Process(POINTS, Values(Y, is_plain=True), SHAPE)
     kernel = ConstantKernel(ours.deviation**2) * WithTrend(SHAPE.lengths, nu=3.5)
 
     def peer(mean):

@@ -19,7 +19,7 @@ class Progress:
 
         self._batch, request = batch, batch.request
         self._front, self._n_rows, self._failures = np.zeros((0, request.space.n_obj)), 0, 0
-        self._improved, self._next_look = (0, time.monotonic()), 0.0  # the evaluations and the time, then
+        self._improved, self._next_look = (0, time.time()), 0.0  # the evaluations and the time, then
         self._bar = tqdm(
             desc=f"{request.label} on {request.problem.name}",
             total=request.n_runs * request.max_evals,
@@ -57,32 +57,28 @@ class Progress:
     def _remark(self, spent: int) -> str:
         import moocore
 
-        both = np.vstack([self._front, self._new_feasible() * self._batch.request.space.signs])
+        f, evals_ago, times = self._new_feasible()
+        both = np.vstack([self._front, f * self._batch.request.space.signs])
         is_kept = moocore.is_nondominated(both) if len(both) else np.zeros(0, bool)
-        if is_kept[len(self._front) :].any():
-            self._improved = spent, time.monotonic()
-        self._front = both[is_kept] if self._batch.trials is not None else self._held(both[is_kept])
-        evals, seconds = (
-            spent - self._improved[0],
-            self._bar.format_interval(time.monotonic() - self._improved[1]),
-        )
+        for last in np.flatnonzero(is_kept[len(self._front) :])[-1:]:
+            self._improved = max(spent - int(evals_ago[last]), 0), float(times[last])
+        # A JAX problem's front is no larger than its population.
+        self._front = both[is_kept][-self._batch.request.algorithm.pop_size * (self._batch.trials is None) :]
+        evals, seconds = spent - self._improved[0], self._bar.format_interval(time.time() - self._improved[1])
         news = f"improved {evals:,} evals ({seconds}) ago" if len(self._front) else "none feasible yet"
         return f"front {len(self._front):,}, {self._failures:,} failed, {news}"
 
-    def _held(self, front: np.ndarray) -> np.ndarray:
-        """A JAX problem's front is no larger than its population."""
-        return front[-self._batch.request.algorithm.pop_size :]
-
-    def _new_feasible(self) -> np.ndarray:
-        """The objectives of those that it may not have seen."""
+    def _new_feasible(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The objectives of those that it may not have seen; how many evaluations ago each was found, and when."""
         (block,), trials = self._batch.blocks, self._batch.trials
         if trials is not None:
             log = {name: column[self._n_rows : trials.n_rows] for name, column in trials.columns.items()}
             self._n_rows, self._failures = trials.n_rows, trials.paid(0, trials.n_rows)[1]
-            return log["f"][logs.worked(log) & (log["g"] <= 0).all(axis=1)]
-        if block.state is None:
-            return self._front[:0]
-        report = block.report()
-        f, g, valid = (report[f"sets/default/{part}"][0] for part in ("f", "g", "valid"))
-        self._failures = int(report["failures"][0])
-        return f[valid & (g <= 0).all(axis=1)]
+            rows = np.flatnonzero(logs.worked(log) & (log["g"] <= 0).all(axis=1))
+            return log["f"][rows], len(log["f"]) - 1 - rows, np.fmin(log["ended"][rows], time.time())
+        f = self._front[:0]
+        if block.state is not None:
+            report = block.report()
+            f, g, valid = (report[f"sets/default/{part}"][0] for part in ("f", "g", "valid"))
+            f, self._failures = f[valid & (g <= 0).all(axis=1)], int(report["failures"][0])
+        return f, np.zeros(len(f)), np.full(len(f), time.time())

@@ -46,6 +46,7 @@ function shown(value) {
   return isExtreme ? Number(value.toPrecision(6)).toExponential() : String(rounded);
 }
 
+const brief = (number) => (number && !(1e-3 <= Math.abs(number) && Math.abs(number) < 1e6) ? number.toExponential().replace("+", "") : String(number));
 const visible = () => rows.filter((row) => view.kinds.has(kinds[row]));
 
 function selection() {
@@ -116,15 +117,15 @@ function axisOf(column, members) {
   const margin = 0.1 * (high - low || Math.abs(high) || 1);
   const place = (number) => (number < least ? low - margin : number <= most ? stretch(number) : high + margin);
   let ticks = isLog ? logTicks(ends) : null;
-  const whole = inside.every(Number.isInteger) && ends[1] - ends[0] < MOST_TICKS;
-  if (whole || low === high) ticks = [...new Set(inside)].map((number) => [shown(number), stretch(number)]);
+  const isWhole = low === high || (inside.every(Number.isInteger) && ends[1] - ends[0] < MOST_TICKS);
+  if (isWhole) ticks = [...new Set(inside)].map((number) => [shown(number), stretch(number)]);
   for (const [beyond, at] of [[numbers.filter((one) => one < least), low - margin], [numbers.filter((one) => !(one <= most)), high + margin]]) {
     if (!beyond.length) continue;
     ticks ??= evenTicks(ends);
     ticks.push([beyond.every(Number.isNaN) ? "n/a" : "off scale", at]);
   }
   const range = numbers.length ? extent(numbers.map(place)) : [low, high];
-  return { at: (row) => place(column.numbers[row]), stretch, value, ticks, isLog, ends, range: range[0] < range[1] ? range : [range[0] - margin, range[0] + margin] };
+  return { at: (row) => place(column.numbers[row]), stretch, value, ticks, isLog, isWhole, ends, range: range[0] < range[1] ? range : [range[0] - margin, range[0] + margin] };
 }
 
 function evenTicks([low, high], stretch = Number) {
@@ -132,7 +133,7 @@ function evenTicks([low, high], stretch = Number) {
   const decade = 10 ** Math.floor(Math.log10((high - low) / 5));
   const step = decade * [1, 2, 5, 10].find((size) => (high - low) / (size * decade) <= 6);
   const ticks = [];
-  for (let count = Math.ceil(low / step); count * step <= high; count++) ticks.push([shown(Number((count * step).toPrecision(12))), stretch(count * step)]);
+  for (let count = Math.ceil(low / step); count * step <= high; count++) ticks.push([brief(Number((count * step).toPrecision(12))), stretch(count * step)]);
   return ticks;
 }
 
@@ -143,7 +144,7 @@ function logTicks([low, high]) {
   for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += Math.ceil(decades / MOST_TICKS)) {
     for (const digit of decades < 3 ? [1, 2, 5] : [1]) {
       const number = Number(`${digit}e${power}`);
-      if (low <= number && number <= high) ticks.push([number >= 1e5 || number < 1e-3 ? `${digit}e${power}` : String(number), Math.log10(number)]);
+      if (low <= number && number <= high) ticks.push([brief(number), Math.log10(number)]);
     }
   }
   return ticks;

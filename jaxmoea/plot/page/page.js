@@ -25,6 +25,7 @@ function draw() {
     parallel.removeAllListeners?.("plotly_restyle");
     parallel.on?.("plotly_restyle", () => {
       readBrushes();
+      labelTicks();
       showLimits();
       showSelection();
     });

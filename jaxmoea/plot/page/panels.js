@@ -172,7 +172,7 @@ function showImportance() {
   element("th", last, "fit (R\u00b2)");
   for (const one of quality) element("td", last, `${one.toFixed(2)}${one < POOR_FIT ? ": too poor" : ""}`).style.setProperty("--share", "0%");
   byId("method").textContent =
-    `Sobol total-effect indices of a Gaussian process fitted to ${counted(trials)} trials: the share of an objective's variance, over the ranges ` +
+    `Sobol total-effect indices of a Gaussian process fitted to ${counted(trials)} varied trials: the share of an objective's variance, over the ranges ` +
     "tried, in which a variable has a part. Interactions can take the sum above 100%. The fit is for trials left out.";
 }
 

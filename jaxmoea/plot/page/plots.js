@@ -1,7 +1,7 @@
 // The plots.
 const MOST_AXES = 60; // Plotly draws no more
 const MOST_HOVER_LINES = 12;
-const MOST_LINES = 2000; // of other trials, in the parallel coordinates
+const MOST_LINES = 2000; // in the parallel coordinates
 const AXIS_WIDTH = 95; // pixels, below which labels would meet
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1c1c1c" };
@@ -13,7 +13,8 @@ let parallelAxes = new Map(); // those that are drawn, by name
 const literal = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 // On parallel ticks and on axes in three dimensions it reads no entities, so a space of no width breaks the tag.
 const withoutTags = (text) => text.replace(/</g, "<\u200b");
-const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}\u2026` : text);
+// Names often differ only at their ends.
+const shortened = (text, most) => (text.length > most ? `${text.slice(0, Math.floor(most / 2))}\u2026${text.slice(1 - Math.ceil(most / 2))}` : text);
 
 function ticksOf(axis, asText = literal, most = 18) {
   if (!axis.ticks) return {};
@@ -71,7 +72,7 @@ function drawScatter(chosen, picked) {
   const layoutAxes = Object.fromEntries(
     used.map((column, at) => [
       `${"xyz"[at]}axis`,
-      { title: { text: asText(shortened(column.label, threeD ? 24 : 50)) }, zeroline: false, automargin: true, exponentformat: "e", nticks: threeD ? 5 : 0, ...ticksOf(axes[at], asText) },
+      { title: { text: asText(shortened(column.label, threeD ? 24 : 50)), ...(threeD ? {} : { standoff: 10 }) }, zeroline: false, automargin: true, exponentformat: "e", nticks: threeD ? 5 : 0, ...ticksOf(axes[at], asText) },
     ]),
   );
   // Look from the side of the worst values, as papers do.
@@ -98,8 +99,9 @@ function brushOf(name, axis) {
 
 function drawParallel() {
   const all = visible();
-  const every = Math.ceil((all.length - frontSize) / MOST_LINES);
-  const members = all.filter((row, at) => row < frontSize || at % every === 0);
+  const [everyFront, everyOther] = [frontSize, all.length - frontSize].map((count) => Math.ceil(count / MOST_LINES));
+  const members = all.filter((row, at) => at % (row < frontSize ? everyFront : everyOther) === 0);
+  byId("thinned").textContent = members.length < all.length ? `${counted(members.length)} of the ${counted(all.length)} are drawn.` : "";
   const plot = byId("parallel");
   const width = Math.max(plot.parentNode.clientWidth, AXIS_WIDTH * (view.axes.length - 1) + 140);
   const letters = Math.floor(Math.min((width - 140) / (view.axes.length - 1), 170) / 7.5);
@@ -108,17 +110,31 @@ function drawParallel() {
   parallelAxes = new Map(view.axes.map((name) => [name, axisOf(named(name), all)]));
   const dimensions = [...parallelAxes].map(([name, axis]) => ({
     name,
-    label: literal(shortened(named(name).label, letters)),
+    label: literal(named(name).label.length > letters ? shortened(name, letters) : named(name).label),
     values: members.map(axis.at),
     range: axis.range,
     constraintrange: brushOf(name, axis),
-    ...ticksOf({ ticks: axis.ticks ?? evenTicks(axis.ends) }, withoutTags, letters - 1),
+    ...(axis.labels || axis.isWhole ? ticksOf(axis, withoutTags, letters - 1) : {}),
   }));
   axesBrushes = dimensions.map(({ name, constraintrange }) => [name, JSON.stringify(intervalsOf(constraintrange))]);
   const line = colouring(members, axisOf(named(view.colour), all));
   const trace = { type: "parcoords", dimensions, line, rangefont: { size: 1, color: "#fff" }, unselected: { line: { color: "#cfcfcf", opacity: 0.3 } } };
   const layout = { font: FONT, width, margin: { l: 70, r: 70, t: 45, b: 14 } };
-  return Plotly.react(plot, [trace], layout, { ...CONFIG, responsive: false, displayModeBar: false });
+  return Plotly.react(plot, [trace], layout, { ...CONFIG, responsive: false, displayModeBar: false }).then(labelTicks);
+}
+
+// Plotly would snap a brush to ticks of our own, so an axis of numbers keeps Plotly's, under other labels.
+function labelTicks() {
+  for (const drawn of byId("parallel").querySelectorAll(".y-axis")) {
+    const axis = parallelAxes.get(drawn.__data__.model.dimensions[drawn.__data__.visibleIndex].name);
+    if (!axis || axis.labels || axis.isWhole) continue;
+    const [low, high] = axis.ends.map(axis.stretch);
+    for (const tick of drawn.querySelectorAll(".tick")) {
+      const [place, slack] = [tick.__data__, 1e-9 * (high - low)];
+      const digits = axis.isLog ? 2 + Math.max(0, Math.ceil(-Math.log10(high - low || 1))) : 10;
+      tick.querySelector("text").textContent = low - slack <= place && place <= high + slack ? brief(Number(axis.value(place).toPrecision(digits))) : "off scale";
+    }
+  }
 }
 
 let axesBrushes = [];
@@ -155,7 +171,7 @@ function drawConvergence() {
     uirevision: 1,
     margin: { l: 0, r: 10, t: 10, b: 0 },
     xaxis: { title: { text: "evaluations" }, automargin: true, rangemode: "tozero" },
-    yaxis: { title: { text: "hypervolume, of its last value" }, automargin: true, tickformat: ".0%", range: [0, 1.03] },
+    yaxis: { title: { text: "hypervolume, of its last value", standoff: 10 }, automargin: true, tickformat: ".0%", range: [0, 1.03] },
   };
   return Plotly.react("convergence", [trace], layout, { ...CONFIG, displayModeBar: false });
 }

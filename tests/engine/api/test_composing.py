@@ -96,4 +96,4 @@ def test_under_grad_the_designs_are_constants():
         return chosen.f[0, 0], chosen.x[0]
 
     slope, x = jax.jit(jax.grad(cost, has_aux=True))(jnp.float32(0.7))
-    assert slope == pytest.approx(-2 * (x - 0.7).sum(), rel=1e-5)
+    assert float(slope) == pytest.approx(float(-2 * (x - 0.7).sum()), rel=1e-5)

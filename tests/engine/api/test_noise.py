@@ -28,7 +28,7 @@ def own_noise(x, key):
 
 def model(a, b, seed):
     noise = SPREAD * np.random.default_rng(seed).normal(size=3)
-    return dict(zip(("f1", "f2", "load"), [*zdt1(np.array([a, b])), 1 - a] + noise, strict=True))
+    return dict(zip(("f1", "f2", "load"), np.append(zdt1(np.array([a, b])), 1 - a) + noise, strict=True))
 
 
 def named(function=model, **options):
