@@ -54,7 +54,7 @@ def test_each_trial_keeps_its_filled_template_and_its_outputs(jaxmoea, top, temp
     write(top=f"keep = true\n{top}", templates=templates)
     jaxmoea(SOLVE)
     jaxmoea(f"{SOLVE} --max-evals 15")
-    log = pd.read_csv("out/log.csv", float_precision="round_trip")
+    log = pd.read_csv("out/log.csv")
     assert (
         sorted(log.number) == sorted(int(path.name) for path in Path("out/runs").iterdir()) == list(range(15))
     )

@@ -81,7 +81,7 @@ def exported(page):
     page.evaluate("drawing")
     with page.expect_download() as download:
         page.click("#export")
-    return pd.read_csv(download.value.path(), float_precision="round_trip")
+    return pd.read_csv(download.value.path())
 
 
 @in_browser
