@@ -11,11 +11,15 @@ nav:
   - Solving:
       - tutorial.md
       - own-problems.md
+      - running.md
       - costly-models.md
+      - simulators.md
       - ask-and-tell.md
+      - noise.md
       - results.md
       - which-algorithm.md
       - batches.md
+      - jax.md
       - from-pymoo.md
   - Comparing:
       - studies.md
@@ -24,6 +28,7 @@ nav:
       - command-line.md
   - Algorithms:
       - algorithms/auto.md
+      - algorithms/surrogate.md
       - algorithms/moea-ad.md
       - algorithms/astm.md
       - algorithms/maoea-scs.md
@@ -42,6 +47,7 @@ nav:
       - reproduction/ada.md
   - Reference:
       - api.md
+      - files.md
       - formats.md
       - limits.md
       - architecture.md

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxmoea as jm
+from jaxmoea import optuna
 from jaxmoea.results import History, Solution
 from jaxmoea.study.table import Table
 
@@ -48,6 +49,7 @@ def page() -> str:
         parts += [f"## {module.__name__}", *_prose(module.__doc__)]
         parts += [part for name in module.__all__ for part in _entry(name, getattr(module, name))]
         parts += _entry("Table", Table, only=("to_markdown", "to_latex")) if module is jm.study else []
+    parts += ["## jaxmoea.optuna", *_prose(optuna.__doc__), *_entry("Sampler", optuna.Sampler, only=("",))]
     return "\n\n".join(parts) + "\n"
 
 
