@@ -48,6 +48,7 @@ nav:
   - Reference:
       - api.md
       - files.md
+      - reference-sets.md
       - formats.md
       - limits.md
       - architecture.md
