@@ -7,7 +7,7 @@ import pytest
 
 import jaxmoea as jm
 from tests.contract import broken, test_contract, test_forms
-from tests.contract.trial import REPRESENTATIVES, Trial
+from tests.contract.trial import IN_JAX, REPRESENTATIVES, Trial
 
 pytestmark = [*test_forms.pytestmark, pytest.mark.xdist_group("broken")]
 
@@ -64,7 +64,7 @@ def test_every_family_has_a_representative():
     def families(names):
         return sorted(type(jm.get_algorithm(name)).__module__.split(".")[2] for name in names)
 
-    assert families(REPRESENTATIVES) == sorted(set(families(jm.list_algorithms())))
+    assert families(REPRESENTATIVES) == sorted(set(families(IN_JAX)))
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_the_population_is_small_unless_the_user_chose_it():
         pop_size: int = 40
 
     chosen = {jm.NSGA2(pop_size=30): 30, Forty(): 40, jm.MOEAD(weights=np.linspace([0, 1], [1, 0], 10)): 10}
-    for algorithm, size in (chosen | dict.fromkeys(map(jm.get_algorithm, jm.list_algorithms()), 13)).items():
+    for algorithm, size in (chosen | dict.fromkeys(map(jm.get_algorithm, IN_JAX), 13)).items():
         assert Trial(algorithm).pop_size == size, algorithm
 
 

@@ -9,6 +9,8 @@ import jaxmoea as jm
 from jaxmoea.testing import trial
 from tests.contract.limits import LIMITS, SETTINGS, Limits
 
+# The surrogate is NumPy, and has tests of its own.
+IN_JAX = [name for name in jm.list_algorithms() if name != "surrogate"]
 # One of each family.
 REPRESENTATIVES = ("auto", "moead", "rvea", "nsga2", "sms_emoa", "ctaea", "nsga3_ada")
 # The rules of `check_algorithm` that trace or compile a form of their own.
@@ -39,5 +41,5 @@ def grouped(always=REPRESENTATIVES):
     """All algorithms, as parameters that keep one's tests, which share compiled programs, on one worker."""
     return [
         pytest.param(name, marks=[pytest.mark.xdist_group(name), *[pytest.mark.long] * (name not in always)])
-        for name in jm.list_algorithms()
+        for name in IN_JAX
     ]

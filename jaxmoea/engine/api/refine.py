@@ -58,7 +58,7 @@ def refine(
     )
 
     traced = is_traced(failures)
-    if not traced and np.asarray(agrees).sum() < np.sum(start.valid) / 2:
+    if not traced and result._errors is None and np.asarray(agrees).sum() < np.sum(start.valid) / 2:
         raise ValueError(
             f"{problem!r} does not give the objective values that this result holds. "
             "Pass the problem that it solved, with the same params."
@@ -73,6 +73,10 @@ def refine(
         where(changed, best.g, original.g),
         where(is_stale, best.present, original.valid),
     )
+    if not traced and problem.domain.tree is not None:
+        x = polished.x[polished.valid]
+        if ((x <= space.lower) & np.isinf(problem.lower) | (x >= space.upper) & np.isinf(problem.upper)).any():
+            warn("Without bounds, refine goes up to 10 times scale from the solutions, and has. Refine its result again.")
     # Subproblems are numbered by the slots of the "all" set.
     extras = {k: v for k, v in result._extras.items() if k != "subproblem" or result._shown == "all"}
     extras = {name: values for name, values in extras.items() if not name.startswith("outputs/")}
@@ -106,7 +110,7 @@ def _check(result: Any, problem: Any, optimizer: Any) -> None:
         )
     domain = problem.domain
     if domain.noisy:
-        raise ValueError("refine cannot tell an improvement from noise. Pass a problem that is not noisy.")
+        raise ValueError("refine cannot tell an improvement from noise. Pass the same problem without its noise.")
     if domain.space(problem.lower, problem.upper).n_points() is not None:
         raise ValueError("There is nothing to refine: every variable is an integer, categorical or fixed.")
     held = (result.x.shape[-1], result.g.shape[-1], result.maximize)

@@ -39,6 +39,7 @@ def diagnose(request: Request, report: Report, log: Log | None = None) -> None:
         warn(NOT_FINITE.format(request.label))
         return  # a population of stand-ins would look like a fault of the problem
     _warn_of_single_samples(request, report)
+    _warn_of_doubtful_means(request, report)
     _warn_if_on_the_edge(request, report)
     if not _warn_of_huge_values(request, report):
         _warn_if_badly_scaled(request, report)
@@ -77,6 +78,25 @@ def _warn_of_single_samples(request: Request, report: Report) -> None:
         has_none = request.search_evals == request.max_evals
         warn(
             SINGLE_SAMPLES.format("this budget leaves no room" if has_none else "the run has not come so far")
+        )
+
+
+def _warn_of_doubtful_means(request: Request, report: Report) -> None:
+    if "errors" not in report:
+        return
+    are_means = report["sets/default/valid"] & (report["errors"] >= 0).all(axis=-1)
+    is_feasible = {name: (report[f"sets/{name}/g"] <= 0).all(axis=-1) for name in ("default", "all")}
+    if are_means.any() and not report["errors"][are_means].any() and is_feasible["default"][are_means].all():
+        warn(
+            f"{request.problem.name} is said to be noisy, but no objective varied when designs were evaluated again. "
+            "Noise must come from the key of a JAX function; and a Python function gets a seed only if that parameter "
+            "has no default."
+        )
+    seemed_feasible = (is_feasible["all"] & report["sets/all/valid"]).any(axis=1, keepdims=True)
+    if (are_means & seemed_feasible & ~is_feasible["default"]).sum() > are_means.sum() / 2:
+        warn(
+            "Most of the best designs met a constraint only by luck, and broke it when they were evaluated again. "
+            "Average more in the model, or use Auto with a large budget: it keeps a margin."
         )
 
 

@@ -110,6 +110,11 @@ def checked_seeds(seeds: Any) -> Any:
             raise ValueError(f"seeds must be one key, or a row of them; got keys of shape {seeds.shape}.")
         drawn = jax.vmap(lambda key: jax.random.bits(key, (), jnp.uint32))(seeds.reshape(-1))
         return drawn if is_traced(drawn) else np.asarray(drawn)
+    if isinstance(seeds, jax.Array) and (seeds.shape, seeds.dtype) == ((2,), np.uint32):
+        warn(
+            "seeds looks like a jax.random.PRNGKey, but integers are a list of seeds, so this makes two runs. For one "
+            "key, pass jax.random.key(...); for two seeds, a list."
+        )
     array: Any = jnp.asarray(seeds) if is_traced(seeds) else np.asarray(seeds)
     if array.ndim == 0 and array.dtype.kind in "iu":
         raise ValueError(
@@ -117,7 +122,7 @@ def checked_seeds(seeds: Any) -> Any:
         )
     if array.ndim != 1 or not array.size or array.dtype.kind not in "iu":
         raise ValueError(
-            f"seeds must be a count, such as 31, a list of integers, or JAX keys; got {seeds!r}."
+            f"seeds must be a count, such as 31, a list of integers, or keys from jax.random.key; got {seeds!r}."
         )
     if not is_traced(array) and (array.min() < 0 or array.max() >= 2**32):
         raise ValueError(f"Seeds must lie between 0 and 2**32 - 1; got {array.min()} to {array.max()}.")
@@ -129,7 +134,7 @@ def one_seed(seed: Any) -> list[Any]:
     array = seed if isinstance(seed, jax.Array) else np.asarray(seed)
     if array.ndim or not (is_key(array) or jnp.issubdtype(array.dtype, np.integer)):
         raise TypeError(
-            f"seed must be one integer or JAX key, got {seed!r}. For several runs, use run_batch."
+            f"seed must be one integer, or a key from jax.random.key; got {seed!r}. For several runs, use run_batch."
         )
     return [seed]
 

@@ -36,7 +36,14 @@ def test_auto_goes_far_beyond_the_scale_and_gives_a_pytree(tmp_path):
 
 def test_an_algorithm_that_needs_a_box_says_when_it_ends_on_the_edge():
     with pytest.warns(UserWarning, match="edge of the box.*Raise scale"):
-        jm.minimize(jm.Problem.from_pytree(far_bowls, LIKE), SMALL, max_evals=1000)
+        result = jm.minimize(problem := jm.Problem.from_pytree(far_bowls, LIKE), SMALL, max_evals=1000)
+    with pytest.warns(UserWarning, match="Refine its result again"):
+        jm.refine(result, problem)
+
+
+def test_an_old_style_key_as_seeds_is_warned_of():
+    with pytest.warns(UserWarning, match="makes two runs"):
+        jm.run_batch(SMALL, FAMILY, seeds=jax.random.PRNGKey(3), max_evals=100)
 
 
 def test_bounds_of_a_pytree_hold():

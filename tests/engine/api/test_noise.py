@@ -77,7 +77,8 @@ def test_a_design_that_was_feasible_only_by_luck_is_dropped():
     def lucky(a, b, seed):
         return model(a, b, seed) | {"load": 0.7 + SPREAD * (1.5 + np.random.default_rng(seed).normal())}
 
-    result = jm.minimize(named(lucky), SMALL, max_evals=400)
+    with pytest.warns(UserWarning, match="only by luck"):
+        result = jm.minimize(named(lucky), SMALL, max_evals=400)
     assert (result.log.load <= 0.7).any()
     assert (len(result.front()), result.runs.status[0]) == (0, "infeasible")
 
@@ -121,3 +122,22 @@ def test_without_noise_there_are_no_errors():
 def test_worker_processes_with_no_seed_are_warned_of():
     with pytest.warns(UserWarning, match="takes no seed"):
         named(lambda a, b: model(a, b, None), executor="processes")
+
+
+def test_a_model_that_never_gets_its_noise_is_warned_of():
+    with pytest.warns(UserWarning, match="no objective varied"):
+        jm.minimize(named(lambda a, b, seed=0: model(a, b, seed)), SMALL, max_evals=400)
+
+
+def test_a_jax_models_table_has_the_means_of_its_constraints():
+    def traced(a, b, key):
+        return {"f1": a + SPREAD * jax.random.normal(key), "f2": 1 - a + b, "load": a}
+
+    table = jm.minimize(named(traced, jit=True), SMALL, max_evals=400).front().to_dataframe()
+    np.testing.assert_allclose(table.load_violation, table.a / 0.7 - 1, atol=1e-5)
+
+
+def test_a_noisy_result_is_refined_on_the_problem_without_its_noise():
+    result = jm.minimize(jm.Problem(own_noise, [0] * 4, 1, noisy=True), SMALL, max_evals=400)
+    front = jm.refine(result, jm.Problem(lambda x: zdt1(x, jnp), [0] * 4, 1), steps=5).front()
+    np.testing.assert_allclose(front.f, zdt1(front.x), atol=1e-5)
