@@ -73,12 +73,7 @@ class Sampler(BaseSampler):
             self._conditions = Conditions(
                 self._units([one.params for one in others if one.values and one.state == TrialState.COMPLETE])
             )
-            # A trial that has just begun has yet to ask for its parameters.
-            running = (
-                self._proposed.get((study.study_name, one.number), {}) | one.params
-                for one in others
-                if one.state == TrialState.RUNNING
-            )
+            running = (self._params_of(study, one) for one in others if one.state == TrialState.RUNNING)
             pending = np.nan_to_num(self._units([*filter(None, running)]), nan=_ABSENT)
             point = self._proposer.propose(self._table(study, others), pending, trial.number)
             params = {
@@ -101,8 +96,10 @@ class Sampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        if state != TrialState.COMPLETE:
+            return
         self._proposed.pop((study.study_name, trial.number), None)
-        if self._constraints_func is None or state != TrialState.COMPLETE:
+        if self._constraints_func is None:
             return
         constraints = [float(value) for value in self._constraints_func(trial)]
         if np.isnan(constraints).any():
@@ -119,6 +116,10 @@ class Sampler(BaseSampler):
     def _begin(self) -> None:
         self._lock, self._space = threading.Lock(), dict[str, BaseDistribution]()
         self._proposed: dict[tuple[str, int], dict[str, Any]] = {}
+
+    def _params_of(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
+        """With those that it has yet to ask for, or was ended before it could."""
+        return self._proposed.get((study.study_name, trial.number), {}) | trial.params
 
     def _settled(self, u: np.ndarray) -> np.ndarray:
         on_steps = [axis.settled(column) for axis, column in zip(self._axes.values(), u.T, strict=True)]
@@ -144,7 +145,8 @@ class Sampler(BaseSampler):
         g = np.reshape(
             [[own.get(name, np.nan) for name in names] for own in constraints], (len(ended), len(names))
         )
-        table = Table(np.nan_to_num(self._units([one.params for one in ended]), nan=_ABSENT), f * signs, g)
+        u = self._units([self._params_of(study, one) for one in ended])
+        table = Table(np.nan_to_num(u, nan=_ABSENT), f * signs, g)
         # The choice stands for a while, and with it the hyperparameters.
         n_old = len(ended) // _CHOSEN_EVERY * _CHOSEN_EVERY
         best = best_rows({"f": f, "g": g}, np.arange(n_old), _MOST_TRIALS, signs)

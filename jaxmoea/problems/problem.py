@@ -329,7 +329,9 @@ class Problem:
         if values is None:
             raise TypeError(f"The {role} function returned None. It must return its values.")
         if isinstance(values, Mapping):
-            raise TypeError(f"The {role} function returned a dict. It must return a vector, such as jnp.array([a, b]).")
+            raise TypeError(
+                f"The {role} function returned a dict. It must return a vector, such as jnp.array([a, b])."
+            )
         if role != "objectives":
             refuse_booleans(jax.tree.leaves(values))
         return jnp.asarray(values, dtype=x.dtype)

@@ -72,7 +72,9 @@ class About:
         else:
             further = dict(pd.DataFrame([_flat(one or {}) for one in ([] if outputs is None else outputs)]))
             if outputs is None and errors is not None:  # of a noisy JAX model, only the means of g are known
-                further = dict(zip((f"{name}_violation" for name in self.schema.outputs.limits), g.T, strict=True))
+                further = dict(
+                    zip((f"{name}_violation" for name in self.schema.outputs.limits), g.T, strict=True)
+                )
             if (g > 0).any():
                 further[free_name("feasible", further)] = (g <= 0).all(axis=1)
         for name, values in zip(self.objective_names, () if errors is None else errors.T, strict=False):

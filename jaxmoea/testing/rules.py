@@ -46,7 +46,9 @@ def check_algorithm(algorithm: Algorithm | str, *, skip: Iterable[str] = ()) -> 
     skipped = [skip] if isinstance(skip, str) else list(skip)
     for name in skipped:
         one_of("rule", name, RULES)
-    check(Trial(as_algorithm(algorithm)), [name for name in RULES if name not in skipped])
+    if (algorithm := as_algorithm(algorithm))._modelled_trials:
+        raise ValueError("The surrogate does not run in JAX, so these rules do not apply to it.")
+    check(Trial(algorithm), [name for name in RULES if name not in skipped])
 
 
 def check(trial: Trial, rules: Iterable[str]) -> None:

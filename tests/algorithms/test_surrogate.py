@@ -216,3 +216,45 @@ def test_a_large_budget_does_not_import_it():
         "import sys, jaxmoea as jm; jm.Optimizer(None, [0], 1, n_obj=2, max_evals=301); print(*sys.modules)"
     )
     assert "surrogate" not in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+@pytest.mark.parametrize("xp", [jax.numpy, np])
+def test_a_repair_of_few_numbers_that_may_divide_by_zero(xp):
+    pair = problem(lambda t, a: model(t, a, 1), variables={"t": jm.Real(0, 1), "a": jm.Real(0, 1)})
+    log = jm.minimize(pair, jm.Surrogate(repair=lambda x: xp.asarray(x) / x.sum()), max_evals=16).log
+    np.testing.assert_allclose(log.t + log.a, 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_withdrawn_design_is_not_asked_again(asynchronous):
+    optimizer = jm.Optimizer(
+        variables=VARIABLES, objectives=OBJECTIVES, max_evals=20, asynchronous=asynchronous
+    )
+    asked = []
+    while not optimizer.done:
+        asked += [design := optimizer.ask(1)[0]]
+        assert design not in asked[:-1]
+        assert len(asked) < 80
+        if design["t"] < 0.1 or len(asked) == 1:
+            optimizer.withdraw(design)
+        else:
+            optimizer.tell(design, model(**design))
+
+
+def test_a_changed_model_is_seen_although_it_is_the_same_at_the_centre(tmp_path):
+    def powers(t, a):
+        exponent = float((tmp_path / "exponent").read_text())
+        return {"f1": t**exponent + a, "f2": (2 - t) ** 2 + a**exponent}
+
+    pair = problem(powers, variables={"t": jm.Real(0, 2), "a": jm.Real(0, 2)})
+    (tmp_path / "exponent").write_text("0.5")
+    jm.minimize(pair, max_evals=10, checkpoint=tmp_path / "run")
+    (tmp_path / "exponent").write_text("3")
+    with pytest.raises(ValueError, match="give other values"):
+        jm.minimize(pair, max_evals=12, checkpoint=tmp_path / "run")
+
+
+def test_the_callback_sees_every_step():
+    seen = []
+    jm.minimize(problem(), max_evals=12, callback=lambda snapshot: seen.append(snapshot.evals))
+    assert seen == [8, 9, 10, 11, 12]

@@ -69,3 +69,10 @@ def test_suggestions_learn_from_the_table(suggest):
     loss = (table.cost - table.crop).to_numpy()
     assert loss[-16:].mean() < 0.5 * loss[:8].mean()
     assert len(table.drop_duplicates()) == 64
+
+
+@pytest.mark.parametrize("outputs", [{}, {"cost": 1, "crop": 2, "waste": 3}])
+def test_the_surrogates_first_design_is_suggested_once(suggest, outputs):
+    Path("p.toml").write_text(PROBLEM[PROBLEM.index("objectives") :])
+    (first := suggest("-n", "1")).assign(**outputs).to_csv("lab.csv", index=False)
+    assert len(pd.concat([first, suggest()]).drop_duplicates()) == 5

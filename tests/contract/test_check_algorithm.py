@@ -15,7 +15,7 @@ from jaxmoea.testing.rules import RULES
 from jaxmoea.testing.trial import Trial
 from tests.contract import broken, test_broken
 from tests.contract.broken import faulty
-from tests.contract.trial import COSTLY_RULES
+from tests.contract.trial import COSTLY_RULES, IN_JAX
 
 pytestmark = test_broken.pytestmark
 

@@ -110,3 +110,15 @@ def test_a_long_study_is_modelled_by_its_best_and_latest(monkeypatch):
     (study := study_of()).optimize(values, 60)
     assert len(study.sampler._table(study, study.trials).u) == 30
     assert share(study) > 0.95
+
+
+def test_a_trial_that_is_pruned_before_its_last_parameter_marks_its_region():
+    def objective(trial):
+        if (x := trial.suggest_float("x", 0, 1)) < 0.5:
+            raise optuna.TrialPruned
+        return x + trial.suggest_float("y", 0, 1)
+
+    study = optuna.create_study(sampler=Sampler(seed=0))
+    study.optimize(objective, n_trials=40)
+    assert sum(one.params["x"] < 0.3 for one in study.trials[10:]) <= 6  # 9 at random
+    assert study.best_value < 0.55

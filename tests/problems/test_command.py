@@ -80,7 +80,7 @@ def test_stray_bytes_do_no_harm(tmp_path):
 
 
 def test_only_the_end_of_the_output_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "_OUTPUT_BYTES", len("a = 1\nb = 2\n"))
+    monkeypatch.setattr(command, "OUTPUT_BYTES", len("a = 1\nb = 2\n"))
     code = r"""
 os.write(2, b'step too small\n' * 200_000 + b'the end')
 os.write(1, b'area = 1\nb = 2\n')

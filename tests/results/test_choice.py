@@ -13,14 +13,14 @@ def test_a_few_huge_values_change_no_choice(penalised):
     f = np.vstack([CLEAN, penalised])
     for weights in ([1, 1], [3, 1], [1, 10]):
         for goal in (None, np.array([0.2, 0.3])):
-            arguments = np.array(weights, float), goal
-            assert choice.closest_to_goal(f, *arguments) == choice.closest_to_goal(CLEAN, *arguments)
-    assert choice.knee(f) == choice.knee(CLEAN)
+            rule = choice.Rule(np.array(weights, float), goal)
+            assert rule.best(f) == rule.best(CLEAN)
+    assert choice.Rule(None).best(f) == choice.Rule(None).best(CLEAN)
     assert choice.well_spread(f, 7).tolist() == choice.well_spread(CLEAN, 7).tolist()
 
 
 def test_a_weight_of_zero_ignores_even_a_huge_value():
-    assert choice.closest_to_goal(np.vstack([CLEAN, [0.01, 1e12]]), np.array([1.0, 0.0])) == 60
+    assert choice.Rule(np.array([1.0, 0.0])).best(np.vstack([CLEAN, [0.01, 1e12]])) == 60
 
 
 def test_huge_values_fill_up_a_subset_last():

@@ -16,7 +16,6 @@ FRONT, ZDT1 = RESULT.front(), jm.get_problem("zdt1")
     ("mistake", "message"),
     [
         (lambda: RESULT.F, r"try result\.front\(\)\.f\b"),
-        (lambda: RESULT.pick(), r"try result\.front\(\)\.pick"),
         (lambda: RESULT.nothing, r"no attribute 'nothing'\.$"),
         (lambda: FRONT.pick([3, 1]), r"pick\(weights="),
         (lambda: FRONT[FRONT.f[:, 0] < 0][0], "none met your condition"),

@@ -93,6 +93,8 @@ class Algorithm(Settings):
     bytes_per_entry: ClassVar[int] = 8
     # Raise this when the state changes, or what a run finds: checkpoints and studies hold it. See `_migrated`.
     _revision: ClassVar[int] = 1
+    # Those of revision 1 that have changed. What was stored with them still belongs to the same call.
+    _former_defaults: ClassVar[Mapping[str, Any]] = {}
     # Up to so many trials, the host loop takes its points from a surrogate, and not from `ask`.
     _modelled_trials: ClassVar[int] = 0
     # Population sizes by number of objectives.
@@ -252,6 +254,12 @@ class Algorithm(Settings):
     def _for_objectives(self, names: Sequence[str]) -> Self:
         """A copy in which the settings that were given by name are arrays. It comes before `resolve`."""
         return in_order_of(names, self)
+
+    def _with_former_defaults(self) -> Self:
+        former = self._former_defaults.items()
+        return self._with(
+            {name: old for name, old in former if getattr(self, name) == getattr(type(self), name)}
+        )
 
     def _migrated(self, state: dict[str, np.ndarray], revision: int) -> dict[str, np.ndarray]:
         """A state that an earlier `revision` stored, as it is now. Its arrays are by path, with a row per run."""

@@ -4,7 +4,8 @@ Sun, Yen and Yi, "IGD Indicator-Based Evolutionary Algorithm for Many-Objective 
 runs it.
 """
 
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -23,6 +24,7 @@ from jaxmoea.kernels.solutions import Solutions, columns, feasibility_first, tak
 from jaxmoea.kernels.survival.deletion import deletion_turns, two_nearest
 from jaxmoea.kernels.survival.greedy import pick_in_turn
 from jaxmoea.kernels.tournament import tournament
+from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
 
 _RESTART_STEPS = 2  # each makes half a population
 _COPIES_WITHIN = 1e-4
@@ -43,10 +45,14 @@ class MaOEAIGD(Decomposition):
         normalize: Measure from the ideal point, in units of the first population's ranges. The paper does not.
     """
 
+    # Clipped, as in PlatEMO. The first phase seeks the ends of the front, which often lie on bounds.
+    crossover: Crossover = crossover_setting(SBX(eta=30, bounded=False))
     nadir_generations: int = size(100)
     normalize: bool = False
 
     bytes_per_entry: ClassVar[int] = 4
+    _revision: ClassVar[int] = 2
+    _former_defaults: ClassVar[Mapping[str, Any]] = {"crossover": SBX()}
 
     def init(self, first: Solutions, context: Context) -> MaOEAIGDState:
         ranges = span(lowest(first.f, first.present), highest(first.f, first.present))

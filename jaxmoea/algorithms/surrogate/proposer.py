@@ -16,6 +16,7 @@ _FEWEST_FIRST, _FEWEST_WORKED = 8, 3
 _REFIT = 1.1  # the growth of the table after which the hyperparameters are fitted again
 _WIDE = 0.15  # the share of points that are sought anywhere, and for a box around all feasible trials
 _SAME = 1e-8  # the squared distance below which two points are one
+_SHARPNESS = 4  # of the edge between success and failure, as a power of squared distances
 _SPREAD_OUT = 4096  # enough to find the last point of a discrete space that a small budget can use up
 
 
@@ -94,9 +95,23 @@ class Proposer:
             """The logarithm of the expected gain; or, while there is no front, of the chance of starting one."""
             expected = outlook(cube.embedded(u))
             gains = gain.log_expected(expected.samples(gain.draws).clip(floor)) if len(front) else 0
-            return np.where(self._is_new(u, taken), expected.safety + gains, -np.inf)
+            safety = expected.safety + self._nearness_to_success(u, table, processes[-1])
+            return np.where(self._is_new(u, taken), safety + gains, -np.inf)
 
         return candidates.best(value)
+
+    def _nearness_to_success(self, u: np.ndarray, table: Table, failing: Process) -> np.ndarray | float:
+        """The logarithm of a factor that is 1/2 midway between a trial that has worked and one that has failed.
+
+        A sharp edge shortens the memory of the process of failing, which then doubts the gaps between failures.
+        """
+        if table.has_worked.all():
+            return 0.0
+        apart = squared_distances(*(self._cube.embedded(one) / failing.shape.lengths for one in (u, table.u)))
+        worked, failed = (
+            apart[:, kind].min(axis=1).clip(_SAME) for kind in (table.has_worked, ~table.has_worked)
+        )
+        return -np.logaddexp(0, _SHARPNESS * np.log(worked / failed))
 
     def _is_new(self, u: np.ndarray, taken: np.ndarray) -> np.ndarray:
         return squared_distances(self._cube.embedded(u), taken).min(axis=1, initial=np.inf) > _SAME

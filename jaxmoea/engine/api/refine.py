@@ -75,8 +75,12 @@ def refine(
     )
     if not traced and problem.domain.tree is not None:
         x = polished.x[polished.valid]
-        if ((x <= space.lower) & np.isinf(problem.lower) | (x >= space.upper) & np.isinf(problem.upper)).any():
-            warn("Without bounds, refine goes up to 10 times scale from the solutions, and has. Refine its result again.")
+        if (
+            (x <= space.lower) & np.isinf(problem.lower) | (x >= space.upper) & np.isinf(problem.upper)
+        ).any():
+            warn(
+                "Without bounds, refine goes up to 10 times scale from the solutions, and has. Refine its result again."
+            )
     # Subproblems are numbered by the slots of the "all" set.
     extras = {k: v for k, v in result._extras.items() if k != "subproblem" or result._shown == "all"}
     extras = {name: values for name, values in extras.items() if not name.startswith("outputs/")}
@@ -110,7 +114,9 @@ def _check(result: Any, problem: Any, optimizer: Any) -> None:
         )
     domain = problem.domain
     if domain.noisy:
-        raise ValueError("refine cannot tell an improvement from noise. Pass the same problem without its noise.")
+        raise ValueError(
+            "refine cannot tell an improvement from noise. Pass the same problem without its noise."
+        )
     if domain.space(problem.lower, problem.upper).n_points() is not None:
         raise ValueError("There is nothing to refine: every variable is an integer, categorical or fixed.")
     held = (result.x.shape[-1], result.g.shape[-1], result.maximize)

@@ -83,7 +83,7 @@ def run_batch(
             matched by name. They cost nothing, and a row that lacks outputs is a starting point.
         stop: A `Stop`, or a function of a `Snapshot`, to end runs before the budget is spent.
         callback: A function that is given a `Snapshot` of each run at the start, after every `pop_size`
-            evaluations and at the end. What it returns is ignored; to end a run, use `stop`.
+            evaluations (the surrogate's every step) and at the end. To end a run, use `stop`.
         history: Record the objectives in `Result.history`: every so many evaluations, or at each of a list of counts.
         record: Names of the algorithm's extras and other sets for the history to keep too, such as `["weights"]`.
         archive: Keep up to this many (True: 1,000) non-dominated points of the whole run, as the set `"best"`.

@@ -10,6 +10,7 @@ from jax import Array
 from jaxmoea._checks import is_traced
 from jaxmoea.engine.spec.request import Request
 from jaxmoea.engine.step.confirmation import EVALS_EACH
+from jaxmoea.engine.step.mapping import unsplit
 from jaxmoea.engine.step.step import set_names
 from jaxmoea.kernels import random
 from jaxmoea.kernels.xla.constants import release_tables
@@ -54,7 +55,10 @@ def _evaluated(request: Request, sets: dict[str, dict[str, Array]]) -> dict[str,
         return jnp.where(valid[:, None], f.mean(axis=0), 0), jnp.where(valid[:, None], g.mean(axis=0), 0)
 
     x, valid = (jnp.concatenate([held[part] for held in sets.values()], axis=1) for part in ("x", "valid"))
-    found = jax.vmap(of_run)(x, valid, request.instance_params(np.arange(request.n_runs)), runs)
+    own = request.as_params(
+        [unsplit(leaf)[request.instance_of(np.arange(len(x)))] for leaf in request.instances]
+    )
+    found = jax.vmap(of_run)(x, valid, own, runs)
     ends = np.cumsum([held["valid"].shape[1] for held in sets.values()])[:-1]
     return {
         f"sets/{name}/{part}": array

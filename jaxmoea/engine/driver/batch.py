@@ -60,7 +60,8 @@ class Batch:
         else:
             self.blocks = [DeviceBlock(*each) for each in placed]
         self._check_every = check_interval(stop, 1 if request.in_python else request.algorithm.pop_size)
-        self._call_every = None if callback is None else request.algorithm.pop_size
+        every = 1 if request.algorithm._modelled_trials else request.algorithm.pop_size
+        self._call_every = None if callback is None else every
 
     def prepare(self) -> list[Future[Any]]:
         """Start compiling for each device."""

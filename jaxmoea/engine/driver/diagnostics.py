@@ -85,7 +85,9 @@ def _warn_of_doubtful_means(request: Request, report: Report) -> None:
     if "errors" not in report:
         return
     are_means = report["sets/default/valid"] & (report["errors"] >= 0).all(axis=-1)
-    is_feasible = {name: (report[f"sets/{name}/g"] <= 0).all(axis=-1) for name in ("default", "all")}
+    is_feasible: Report = {
+        name: np.all(report[f"sets/{name}/g"] <= 0, axis=-1) for name in ("default", "all")
+    }
     if are_means.any() and not report["errors"][are_means].any() and is_feasible["default"][are_means].all():
         warn(
             f"{request.problem.name} is said to be noisy, but no objective varied when designs were evaluated again. "

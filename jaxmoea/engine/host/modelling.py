@@ -56,7 +56,9 @@ class Modelling(HostBlock):
     @_while_modelled
     def _random_points(self, batch: int = 0) -> np.ndarray:
         size = self.request.algorithm.first_size
-        start = self.start.evals + batch * size
+        # Further along the sequence than any point that may have come from it.
+        n_given = sum(len(rows.log["x"]) for rows in self.request.given.sources)
+        start = self.start.evals + self.start.rows + n_given + batch * size
         return self._padded([self._points(one.spread_out(start, size)) for one in self._proposers])
 
     @_while_modelled
@@ -69,7 +71,9 @@ class Modelling(HostBlock):
     @_while_modelled
     def _ask(self, counters: Counters, state: Any) -> tuple[np.ndarray, RunState]:
         count = min(self._n_children(), max(self.request.search_evals - self.evals, 1))
-        out = self._units(np.reshape(list(self._out().values()), (-1, self.request.space.n_var)))
+        log = self.trials.first(self.trials.n_rows)
+        # A withdrawn point counts as pending for good, or it would be proposed again at once.
+        out = self._units(np.vstack([*self._out().values(), log["x"][logs.untold(log)]]))
         proposals = []
         for run, proposer, rows in zip(self.runs, self._proposers, _seen(state), strict=False):
             table, pending = self._table(rows), out
@@ -181,7 +185,8 @@ class Modelling(HostBlock):
     def _settle(self, u: np.ndarray) -> np.ndarray:
         x = self._points(u)
         if self.request.algorithm.repair is not None:
-            x = _in_batches(lambda rows: self._repair(rows)[0], x)
+            with np.errstate(all="ignore"):  # these are only candidates
+                x = _in_batches(lambda rows: self._repair(rows)[0], x)
         return self._units(x)
 
     def _table(self, rows: np.ndarray) -> Table:

@@ -33,17 +33,16 @@ class Probe(NamedTuple):
 
 
 def chosen_probe(problem: Problem, log: Mapping[str, Any]) -> Probe | None:
-    """An early evaluation of a log that lies on as few bounds as any; None if all have failed."""
+    """An early evaluation of a log with as few special values as any; None if all have failed."""
     x, values = np.asarray(log["x"], float), np.concatenate([log["f"], log["g"]], axis=1)
     rows = np.flatnonzero(worked(log) & (log["source"] == SEARCH))
     if not len(rows):
         return None
     seconds = log["seconds"][rows]
     usual = float(np.median(seconds[np.isfinite(seconds)])) if np.isfinite(seconds).any() else np.nan
-    # On a bound, such as 0, a term can vanish and hide that its factor has changed.
-    first = rows[
-        ((x[rows] > problem.lower) & (x[rows] < problem.upper) & (x[rows] != 0)).sum(axis=1).argmax()
-    ]
+    # At a special value a term can vanish, and hide that its factor or its exponent has changed.
+    special = (problem.lower, problem.upper, (problem.lower + problem.upper) / 2, 0, 1)
+    first = rows[np.sum([np.isclose(x[rows], one, atol=0) for one in special], axis=(0, 2)).argmin()]
     return Probe(x[first].tolist(), values[first].tolist(), usual)
 
 

@@ -60,6 +60,8 @@ def compared(meta: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[list[str]
         before, after = ([count for count in side["history"] if count <= spent] for side in (stored, now))
         stored["history"] = now["history"] if before == after else stored["history"]
     if not (stored["in_python"] and now["in_python"]):
+        if stored["problem"] != now["problem"]:  # whose shapes are in the hash of even no initial points
+            stored["initial"] = now["initial"]
         return [], _differences(stored, now)
     # The trials belong to the model, whatever it is called. A user may find out only on resuming that it is noisy.
     problem = stored["problem"] | {"name": now["problem"]["name"]}

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxmoea._checks import is_traced, whole_number
+from jaxmoea._settings import to_json
 from jaxmoea.algorithms.catalog import as_algorithm, built_in_class, list_algorithms
 from jaxmoea.algorithms.framework.base import Algorithm
 from jaxmoea.engine.compile.tracing import inside_transformation, standard_rules
@@ -89,6 +90,11 @@ class Request:
 
         self.algorithm = sized(resolved)
         if began_with is not None and began_with["class"] == type(resolved).__name__:
+            former = resolved._with_former_defaults()
+            if all(
+                began_with.get(name) == to_json(getattr(former, name)) for name in former._former_defaults
+            ):
+                resolved = former
             filled = (name for name, value in vars(self.algorithm).items() if value is not None)
             self.algorithm = sized(
                 resolved.fill(

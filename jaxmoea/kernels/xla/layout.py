@@ -18,14 +18,19 @@ def computed_once(value: Any) -> Any:
     them differently each time."""
     if compiling_for.value is None:
         return jax.tree.map(_computed_once.bind, value)
-    return value if compiling_for.value == ONE_KERNEL else lax.optimization_barrier(value)
+    return value if compiling_for.value == ONE_KERNEL else barriers(value)
 
 
 def stored_on_cpu(value: Any) -> Any:
     """`computed_once` where it serves only a CPU's speed. An accelerator does better to compute again."""
     if compiling_for.value is None:
         return jax.tree.map(_stored_on_cpu.bind, value)
-    return lax.optimization_barrier(value) if compiling_for.value == "cpu" else value
+    return barriers(value) if compiling_for.value == "cpu" else value
+
+
+def barriers(value: Any) -> Any:
+    """One for each array. XLA ends the process if a loop over very little data holds a barrier of several."""
+    return jax.tree.map(lax.optimization_barrier, value)
 
 
 def through_a_call(*arrays: Array) -> tuple[Array, ...]:

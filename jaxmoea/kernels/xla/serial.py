@@ -14,6 +14,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
 from jaxmoea.kernels.xla.devices import ONE_KERNEL, by_device, compiling_for
+from jaxmoea.kernels.xla.layout import barriers
 from jaxmoea.kernels.xla.shards import varying_as
 
 
@@ -39,7 +40,7 @@ def as_one_kernel(
     def call(*arrays: Any, **static: Any) -> Any:
         @sequential_vmap
         def kernel(*arrays: Any) -> Any:
-            arrays = lax.optimization_barrier(arrays)  # XLA aborts if it can move a constant array inside
+            arrays = barriers(arrays)  # XLA aborts if it can move a constant array inside
             with compiling_for(ONE_KERNEL):
                 results = jax.jit(lambda *arrays: function(*arrays, **static))(*arrays)
             return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")

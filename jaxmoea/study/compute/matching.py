@@ -81,7 +81,10 @@ class _Matching:
             stored = self._store.description(folder)
             if stored is None and self._is_of_format_1(cell, folder):
                 stored = {"setup": cell.setup, "algorithm": {}, "problem": now if "name" in now else {}}
-            if not stored or stored["setup"] != cell.setup:
+            if not stored or stored["setup"] not in (
+                cell.setup,
+                stored.get("revision", 1) == 1 and cell.first_setup,
+            ):
                 continue
             verdict = identity.compare_problems(stored["problem"], now)
             is_edited, owner = identity.has_other_code(stored["problem"], now), stored.get("owner")

@@ -122,11 +122,14 @@ def _cell(
             "problem": problem,
             "algorithm": identify_algorithm(algorithm, case.problem, size["max_evals"], options.archive)[1],
         }
-        setup = code_hash(
-            case.problem.name, case.problem.domain.as_data(), to_json(algorithm), size["max_evals"], options
+        setup, first_setup = (
+            code_hash(
+                case.problem.name, case.problem.domain.as_data(), to_json(one), size["max_evals"], options
+            )
+            for one in (algorithm, algorithm._with_former_defaults())
         )
         owner = first_label if "code" in problem else None
-        return Cell(label, case, algorithm, size["max_evals"], sets, setup, known_by, owner)
+        return Cell(label, case, algorithm, size["max_evals"], sets, setup, first_setup, known_by, owner)
 
 
 def make_algorithm(source: Any, settings: dict[str, Any], code: UserCode) -> Algorithm:

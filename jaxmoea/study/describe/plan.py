@@ -112,6 +112,7 @@ class Cell:
     max_evals: int
     sets: dict[str, tuple[str, ...]]  # indicator label -> the sets of which the best score counts
     setup: str  # a hash of the settings, the budget and the domain, which no upgrade changes
+    first_setup: str  # the same with the defaults of the algorithm's first revision
     identity: dict[str, Any]  # of the "problem" and the "algorithm"
     owner: (
         str | None

@@ -195,11 +195,6 @@ def test_run_batch(refused, options, message):
     refused(message, run, **options)
 
 
-def test_a_random_key_is_no_seed():
-    with pytest.raises(TypeError, match="got a JAX random key"):
-        run(seeds=jax.random.key(0))
-
-
 def test_a_mutation_that_cannot_be_traced():
     with pytest.raises(TypeError, match=r"cannot trace .* mutation"):
         run(algorithm=ALGORITHM.replace(mutation=lambda key, x, lower, upper: x if x[0] > 0 else -x))

@@ -121,7 +121,7 @@ def test_inside_jit_records_fall_where_they_do_outside():
     for last, every, *counts in [[5, 1, 1], [40, 50, 40], *rng.integers(5, 45, (6, 4)).tolist()]:
         for marks in (every % 13 + 1, every, tuple(sorted(min(count, last) for count in counts))):
             outside = walk(max_evals=last, history=marks, record=None).history.evals
-            np.testing.assert_array_equal(recorded_evals(marks, 5, 5, last), outside)
+            np.testing.assert_array_equal(recorded_evals(marks, 5, 5, last, last), outside)
 
 
 def test_an_asynchronous_optimizer_records_as_it_goes():

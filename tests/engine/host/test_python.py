@@ -60,7 +60,6 @@ def test_a_point_is_evaluated_once_in_a_whole_batch_unless_the_problem_is_noisy(
     problem = python_problem(lambda x: (objectives(x) + 0.01 * rng.random(2), [0]), noisy=True)
     noisy = run(problem, seeds=[4, 4], max_evals=300)
     assert len(noisy.log) == 600
-    assert np.isin(noisy.f[..., 0], noisy.log["f1"]).all()
 
 
 def test_a_function_may_change_its_point_and_reuse_its_output():

@@ -79,3 +79,24 @@ def test_a_study_keeps_and_labels_an_earlier_revision_and_never_adds_to_it(monke
     extended = outcome(3)
     assert (extended.computed, extended.warnings, outcome(2).warnings, outcome(4).computed) == (3, [], [], 1)
     assert len(list(tmp_path.glob("cells/*/cell.json"))) == 2
+
+
+def test_what_was_stored_with_a_former_default_belongs_to_the_same_call(monkeypatch, tmp_path):
+    now = jm.get_algorithm("maoea_igd", pop_size=10)
+    then = now.replace(crossover=jm.SBX())
+
+    def solve(algorithm, **options):
+        return jm.minimize(PROBLEM, algorithm, max_evals=300, **options)
+
+    def study(algorithm):
+        entries = {"algorithms": [algorithm], "problems": [{"name": PROBLEM, "ref": 2}], "indicators": ["hv"]}
+        return jm.study.run({"seeds": 2, "max_evals": 30, **entries}, tmp_path / "study", report=False)
+
+    monkeypatch.setattr(type(now), "_revision", 1)
+    solve(then, checkpoint=tmp_path / "run")
+    study(then)
+    monkeypatch.undo()
+    for _ in range(2):
+        np.testing.assert_array_equal(solve(now, checkpoint=tmp_path / "run").f, solve(then).f)
+        assert study(now).computed == 0
+    assert not np.array_equal(solve(now).f, solve(then).f)
