@@ -13,7 +13,6 @@ from typing import Any
 import moocore
 import numpy as np
 import pymoo
-from pymoo.algorithms.moo import omni
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
@@ -44,16 +43,6 @@ SETTINGS: dict[str, dict[str, Any]] = {
 STORE = Path(__file__).resolve().parents[1] / "out" / "pymoo" / pymoo.__version__
 
 
-def omni_crowding_as_printed(f: np.ndarray, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
-    """pymoo's, but for its second division of the two averages, by the numbers of objectives and of variables.
-
-    With that nearly every point counts as uncrowded, which is another algorithm than the paper's.
-    """
-    in_f, in_x = (omni.calc_crowding_distance_in_space(*pair) for pair in ((f, "objective"), (x, "variable")))
-    is_uncrowded = (in_f > in_f[in_f != omni.BOUNDARY].sum() / len(f)) | (in_x > in_x.mean())
-    return np.where(is_uncrowded, np.maximum(in_f, in_x), np.minimum(in_f, in_x))
-
-
 def ours(name: str) -> jm.Algorithm:
     return jm.get_algorithm(name, pop_size=POP_SIZE, **SETTINGS.get(name, {}))
 
@@ -74,6 +63,8 @@ def pymoo_front(name: str, problem: str, seed: int) -> np.ndarray:
                 prob=float(crossover.rate), eta=float(crossover.eta), n_offsprings=children
             )
             settings["mutation"] = PM(prob=1.0, prob_var=1 / options["n_var"], eta=20)
+            if crossover.rate < 1:  # pymoo would breed again, for free, in place of the many copies
+                settings["eliminate_duplicates"] = False
         algorithm = pymoo_algorithm(name, N_OBJ, POP_SIZE, **settings)
         result = minimize(
             get_problem(problem, n_obj=N_OBJ, **options), algorithm, ("n_gen", GENERATIONS), seed=seed
@@ -91,7 +82,7 @@ def igd_plus(fronts: list[np.ndarray], problem: jm.Benchmark) -> list[float]:
 
 def main(names: list[str]) -> int:
     print(f"| | {' | '.join(map(str.upper, PROBLEMS))} |\n{'|---' * (1 + len(PROBLEMS))}|")
-    verdicts, omni.calc_omni_crowding_distance = [], omni_crowding_as_printed
+    verdicts = []
     for name in names or ALGORITHMS:
         cells = []
         for label, options in PROBLEMS.items():

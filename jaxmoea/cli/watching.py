@@ -60,7 +60,8 @@ class _Watcher:
 
     def run(self, is_over: threading.Event) -> None:
         shares = {self._write_log: np.inf, self._write_front: _FRONT_SHARE, self._write_page: _PAGE_SHARE}
-        due, shown, has_warned = dict[Any, float](), dict.fromkeys(shares, self._first_stamp), False
+        shown: dict[Any, Any] = dict.fromkeys(shares, self._first_stamp)
+        due, has_warned = dict[Any, float](), False
         while not is_over.wait(_LOG_SECONDS if due else _LOOK_SECONDS):
             for write, share in shares.items():
                 stamp, began = _stamp(self._checkpoint), time.thread_time()

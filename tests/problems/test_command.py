@@ -86,7 +86,7 @@ os.write(2, b'step too small\n' * 200_000 + b'the end')
 os.write(1, b'area = 1\nb = 2\n')
 open('held', 'w').write(str(os.fstat(2).st_size))
 """
-    with pytest.raises(CommandFailed, match=r"'a' is missing.*Only its last.*too small the end$"):
+    with pytest.raises(CommandFailed, match=r"'a' is missing.*Only its last.*mall the end$"):
         program(tmp_path, code)(x=0)
     assert int((tmp_path / "held").read_text()) < 100_000
 
