@@ -21,6 +21,7 @@ from bench.costly_solvers import SOLVERS
 from bench.panel import HELD_OUT, PANEL, task
 
 _COUNTS = (30, 60, 100, 300, 500, 1000, 2000)
+_OUT_OF_MEMORY = {("GPSampler", "side_impact")}  # on a machine of 23 GB
 
 
 @click.command(help=__doc__)
@@ -43,6 +44,7 @@ def main(solvers: tuple[str, ...], names: tuple[str, ...], seeds: int, evals: in
         for seed in range(seeds)
         for solver in solvers
         for name in names or PANEL | HELD_OUT
+        if (solver, name) not in _OUT_OF_MEMORY
     ]
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(record.CORES, get_context("spawn")) as pool:

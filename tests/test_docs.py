@@ -33,7 +33,7 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh|bash|shell")).replace("\\\n", " ").splitlines()
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("jaxmoea ")]
 
 
@@ -47,9 +47,10 @@ def folder(tmp_path, monkeypatch):
     for name in ("front.csv", "fronts/zdt1_M2_1.csv"):
         np.savetxt(name, [[0.0, 1.0], [0.25, 0.5], [1.0, 0.0]], delimiter=",")
     Path("study.toml").write_text(STUDY)
+    Path("wing.inp").write_text("angle = {angle}\n")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python|py")])
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_python(page, monkeypatch):
     from matplotlib import pyplot
 
@@ -57,9 +58,6 @@ def test_python(page, monkeypatch):
     monkeypatch.setitem(sys.modules, "page", module)
     for code in blocks(page, "python"):
         exec(compile(code, ROOT / page, "exec"), vars(module))
-    # `py` marks code for hardware that the tests lack.
-    for code in blocks(page, "py"):
-        compile(code, ROOT / page, "exec")
     pyplot.close("all")
 
 
@@ -81,6 +79,12 @@ def test_commands(page):
     for arguments in commands(page):
         result = CliRunner().invoke(main, arguments + CHEAPER.get(arguments[0], []), catch_exceptions=False)
         assert result.exit_code == 0, f"jaxmoea {shlex.join(arguments)}\n{result.output}"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_no_block_is_in_a_language_that_is_not_run(page):
+    languages = re.findall(r"^```(\w+)", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE)
+    assert set(languages) <= {"python", "toml", "sh", "text"}
 
 
 def test_the_table_of_algorithms_names_them_all():

@@ -5,14 +5,13 @@ from pathlib import Path
 
 import click
 
-from scripts.compare_default import ablation, budgets, constrained, published, variables
+from scripts.compare_default import ablation, constrained, published, variables
 from scripts.compare_default.table import Table
 
 PARTS = {
     "published": (partial(published.measure, many=False), published.summary),
     "many_objectives": (partial(published.measure, many=True), published.summary),
     "constrained": (constrained.measure, constrained.summary),
-    "budgets": (budgets.measure, budgets.summary),
     "variables": (variables.measure, variables.summary),
     "ablation": (ablation.measure, ablation.summary),
 }

@@ -19,9 +19,9 @@ _COLUMNS = (
     *("agrees", "verdict", "runs", "seconds", "commit", "note", "scores"),
 )
 _STYLES = {
-    "agrees": ("o", "#0072b2", "agrees"),
-    "better": ("^", "#009e73", "agrees, and is much better"),
-    "misses": ("X", "#d55e00", "misses"),
+    "agrees": ("o", "#0072b2", "within the tolerance"),
+    "better": ("^", "#009e73", "better"),
+    "misses": ("X", "#d55e00", "worse"),
     "excluded": (".", "#999999", "excluded"),
 }
 
@@ -57,11 +57,13 @@ def describe_row(row: dict[str, Any]) -> str:
 
 
 def describe(table: pd.DataFrame) -> str:
-    """The misses, and the share of each algorithm's judged cells that agree."""
+    """The misses, and how many of each algorithm's judged cells are within the tolerance, better and worse."""
     judged = table.dropna(subset="agrees").astype({"agrees": bool})
     misses = [describe_row(row) for row in judged[~judged.agrees].to_dict("records")]
     shares = [
-        f"{name:<16}{cells.agrees.sum():>4} of {len(cells):<4} agree ({cells.agrees.mean():.0%})"
+        "{:<20}{:>4} within {:>4} better {:>4} worse".format(
+            name, *((cells.verdict == verdict).sum() for verdict in ("agrees", "better", "misses"))
+        )
         for name, cells in [*judged.groupby("algorithm"), ("all", judged)]
         if len(cells)
     ]

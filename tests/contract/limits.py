@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jaxmoea as jm
+from jaxmoea.testing.trial import POP_SIZE
 
 
 class Limits(NamedTuple):
@@ -21,6 +22,7 @@ class Limits(NamedTuple):
     # The smallest population.
     members: int = 2
     keeps_starting_points: bool = True
+    pop_size: int = POP_SIZE
     # The runs behind a median, where the usual few are not enough.
     runs: int | None = None
 
@@ -40,12 +42,13 @@ LIMITS = {
     "gde3": Limits(members=4),
     # With 13 weights for three objectives, each one's best solution is often another's too, and copies fill the
     # population. The authors' program does the same.
-    "gwasfga": Limits(spread=0, volume=0.8, points=1),
+    "gwasfga": Limits(pop_size=45),
     # It prefers the knee to the rest of a front, and keeps copies of it. The middle half of 100 runs have spreads of
     # 0.32 to 0.62, so a median of five would fall short by chance.
     "knea": Limits(spread=0.3, volume=1.25, points=1, runs=40),
     # It spends half of this budget on the nadir point, and then starts again from random points. Any point that beats
     # its rough ideal point in one objective outranks the rest, so a population this small drifts into a corner.
+    # `test_maoea_igd.py` holds it to a spread and a distance where it has room.
     "maoea_igd": Limits(spread=0, volume=0.5, points=1, keeps_starting_points=False),
     # A particle follows only its two neighbours, and the algorithm keeps designs that differ, however poor.
     "mo_ring_pso_scd": Limits(barely_feasible_distance=0.9, volume=1.35),

@@ -90,3 +90,15 @@ def test_the_fault_is_found(check, algorithm, request):
 
 def test_random_search_solves_no_case():
     assert list(test_contract.unsolved(trial_of("random_children"))) == test_contract.SOLVABLE
+
+
+@pytest.mark.long
+def test_the_limits_of_gwasfga_find_a_collapse():
+    class OneWeight(type(jm.get_algorithm("gwasfga"))):
+        def _achievement(self, f):
+            return 0 * super()._achievement(f) + f.sum(axis=-1) + f[:, 0]
+
+    trial = Trial("gwasfga", OneWeight)
+    for check in ("scale_and_sign_do_not_collapse_the_front", "most_of_the_hypervolume_is_found"):
+        with pytest.raises(AssertionError):
+            CHECKS[check](trial)

@@ -21,7 +21,7 @@ class Trial(trial.Trial):
     def __init__(self, name, factory=None):
         self.name, self.limits = name, LIMITS.get(name, Limits())
         self.factory = factory or partial(jm.get_algorithm, name)
-        super().__init__(self.configured(trial.POP_SIZE))
+        super().__init__(self.configured(self.limits.pop_size))
         assert (self.n_obj, self.is_mixed) == (3, True)
 
     def configured(self, pop_size, **settings):
