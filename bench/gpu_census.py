@@ -90,9 +90,7 @@ def census(name: str, device: Any, inside_jit: bool) -> record.Row:
         return jm.run_batch(algorithm, problem, seeds=seeds, max_evals=_CASE.max_evals, block_width=_RUNS).f
 
     state = jax.eval_shape(start, inputs, request.rounded_initial)
-    children = jax.eval_shape(lambda inputs, *more: parts(inputs).ask(*more), inputs, counters, state)[
-        0
-    ].shape[1]
+    asked, _ = jax.eval_shape(lambda inputs, *more: parts(inputs).ask(*more), inputs, counters, state)
     if inside_jit:
         sharding = jax.sharding.SingleDeviceSharding(device)
         lowered = jax.jit(whole).lower(jax.ShapeDtypeStruct((_RUNS,), np.uint32, sharding=sharding))
@@ -111,7 +109,7 @@ def census(name: str, device: Any, inside_jit: bool) -> record.Row:
     needed = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
     return row | {
         "waits_a_step": _count(step, ("Conditional",)) + _open_ended_loops(executable.as_text()),
-        "kb_an_evaluation": _bytes_moved(executable.as_text()) / (1000 * _RUNS * children),
+        "kb_an_evaluation": _bytes_moved(executable.as_text()) / (1000 * _RUNS * asked.x.shape[1]),
         "planned_over_needed": _RUNS * work_bytes(request, on_cpu=False) / needed,
     }
 

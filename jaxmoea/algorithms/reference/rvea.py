@@ -53,7 +53,7 @@ class RVEA(Host):
     normalize: bool = False
 
     reassigns: ClassVar[bool] = True
-    bytes_per_entry: ClassVar[int] = 0
+    bytes_per_entry: ClassVar[int] = 1
     takes_any_order: ClassVar[bool] = True
 
     def start_frame(self, first: Solutions) -> Fan:
