@@ -84,7 +84,7 @@ def test_commands(page):
 @pytest.mark.parametrize("page", PAGES)
 def test_no_block_is_in_a_language_that_is_not_run(page):
     languages = re.findall(r"^```(\w+)", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE)
-    assert set(languages) <= {"python", "toml", "sh", "text"}
+    assert set(languages) <= {"python", "toml", "sh", "text", "pycon"}  # the last are doctests
 
 
 def test_the_table_of_algorithms_names_them_all():

@@ -22,6 +22,7 @@ _CHILDREN_PER_SURVIVOR = 12.0  # in an epoch
 _WANTED_GAIN = 2.0  # of an epoch, in standard errors
 _SLOWER, _FASTER = 0.8, 1.5  # the most by which one epoch changes the effort
 _LEAST_EFFORT = 0.25
+_DESIGNS_PER_SQUARE = 200.0  # of the effort, which must have been tried first
 _MARGIN = 2.0  # standard errors by which a constraint must be met
 _USUALLY_LOST = 0.25  # the share of the survivors that may fail that when they are evaluated again
 _MEMORY = 0.7  # of the constraints' variance, from one epoch to the next
@@ -175,7 +176,10 @@ class Averaging(NamedTuple):
         shared = jnp.where(both[:, None], moved, 0).sum(axis=0) / jnp.maximum(count(both), 1)
         error = _deviation(moved - shared, both).mean() / jnp.sqrt(before * share)
         lost = count(both & ~new.feasible & (old.g <= 0).all(axis=1)) / jnp.maximum(count(both), 1)
-        change = jnp.maximum(_WANTED_GAIN * error / (epoch.last_gain + 1e-30), lost / _USUALLY_LOST)
+        # A search also stalls for other reasons than noise, and then needs more designs, not more repeats.
+        affordable = jnp.sqrt(self.n_bred / _DESIGNS_PER_SQUARE) / epoch.effort
+        change = jnp.minimum(_WANTED_GAIN * error / (epoch.last_gain + 1e-30), affordable)
+        change = jnp.maximum(change, lost / _USUALLY_LOST)
         effort = jnp.maximum(epoch.effort * jnp.clip(change, _SLOWER, _FASTER), _LEAST_EFFORT)
         return later._replace(
             epoch=epoch._replace(survivors=new, is_renewed=jnp.bool_(True)),
