@@ -1,5 +1,6 @@
 """The code in the manual works. A page's blocks run in order, in an empty folder."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -84,7 +85,7 @@ def test_commands(page):
 @pytest.mark.parametrize("page", PAGES)
 def test_no_block_is_in_a_language_that_is_not_run(page):
     languages = re.findall(r"^```(\w+)", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE)
-    assert set(languages) <= {"python", "toml", "sh", "text", "pycon"}  # the last are doctests
+    assert set(languages) <= {"python", "toml", "sh", "text", "pycon"}
 
 
 def test_the_table_of_algorithms_names_them_all():
@@ -94,3 +95,9 @@ def test_the_table_of_algorithms_names_them_all():
 
 def test_the_api_reference_is_current():
     assert api_reference.PAGE.read_text(encoding="utf-8") == api_reference.page(), api_reference.__doc__
+
+
+def test_the_examples_in_docstrings():
+    examples = "\n".join(blocks("docs/api.md", "pycon"))
+    test = doctest.DocTestParser().get_doctest(examples, vars(jm.indicators).copy(), "api.md", None, 0)
+    assert doctest.DocTestRunner().run(test) == (0, examples.count(">>>"))
