@@ -20,7 +20,7 @@ from jaxmoea.testing.family import CASES, LOWER, PARTLY_FAILING, UPPER, distance
 from jaxmoea.testing.rules import RULES, check
 from jaxmoea.testing.trial import SEEDS, runs_of
 from tests.conftest import forget_programs
-from tests.contract.trial import COSTLY_RULES, IN_JAX, Trial, grouped
+from tests.contract.trial import COSTLY_RULES, DISTINCT, Trial, grouped
 from tests.engine.support import found
 
 pytestmark = pytest.mark.usefixtures("lightly_optimised")
@@ -29,7 +29,7 @@ SOLVABLE = [case for case in CASES if case not in ("infeasible", "all_nan")]
 STATES = Path(__file__).parents[1] / "compatibility" / "states.txt"
 
 
-@pytest.fixture(scope="module", params=grouped(always=IN_JAX))
+@pytest.fixture(scope="module", params=grouped(always=DISTINCT))
 def trial(request):
     yield Trial(request.param)
     forget_programs()

@@ -1,5 +1,6 @@
 """An algorithm of ours under test: the library's trial, with the limits that it is held to here."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,12 @@ from tests.contract.limits import LIMITS, SETTINGS, Limits
 IN_JAX = [name for name in jm.list_algorithms() if name != "surrogate"]
 # One of each family.
 REPRESENTATIVES = ("auto", "moead", "rvea", "nsga2", "sms_emoa", "ctaea", "nsga3_ada")
+# Without the ablations and the further hosts of ADA, which differ from another by a setting.
+DISTINCT = [
+    name
+    for name in IN_JAX
+    if name in REPRESENTATIVES or not re.fullmatch(r".*_(ada|v\d?|scs_[abc]|i?pbi)", name)
+]
 # The rules of `check_algorithm` that trace or compile a form of their own.
 COSTLY_RULES = ("dtypes", "batches")
 
