@@ -69,7 +69,7 @@ def test_every_family_has_a_representative():
 
 @pytest.mark.parametrize(
     "check",
-    [pytest.param(c, marks=[pytest.mark.long] * is_a_form(c)) for c in CHECKS],
+    [pytest.param(c, marks=[pytest.mark.long] * (is_a_form(c) and "fused" not in c)) for c in CHECKS],
 )
 def test_without_a_fault_it_passes(check, request):
     apply(check, broken.Sound if is_a_form(check) else None, request)

@@ -74,8 +74,11 @@ class ANSGA3(Decomposition):
         n, m = self.weights.shape
         crowded, exists = true_indices(count(counts & (niche == jnp.arange(2 * n)[:, None])) > 1, n // 2)
         between = squared_distance(self.weights[:, None], self.weights[None])
-        spacing = jnp.sqrt(minimum(minimum(between, between > 0)) / 2)  # 1 / H for a lattice of H divisions
-        new = (take(points, crowded)[:, None] + spacing * (jnp.eye(m, dtype=f.dtype) - 1 / m)).reshape(-1, m)
+        divisions = jnp.sqrt(2 / minimum(minimum(between, between > 0)))  # of the lattice
+        # Not a product, which XLA would fuse with the sum outside a loop alone, and round differently.
+        new = (take(points, crowded)[:, None] + (jnp.eye(m, dtype=f.dtype) - 1 / m) / divisions).reshape(
+            -1, m
+        )
         is_known = count((squared_distance(new[:, None], points[None]) < _SAME_POINT**2) & in_use) > 0
         is_new = jnp.repeat(exists, m) & (new.min(axis=1) > -1e-6) & ~is_known
         points, in_use = jnp.concatenate([points, jnp.maximum(new, 0)]), jnp.append(in_use, is_new)

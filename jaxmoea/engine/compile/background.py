@@ -120,8 +120,9 @@ def serve() -> None:
     device = next(device for device in jax.devices(platform) if device.id == number)
     inputs = jax.device_put(inputs, device)
     executable = compile_with(jax.jit(jax.export.deserialize(exported).call).lower(*inputs), options)
+    content = serialized(executable)  # first, as one that has run a sort can no longer be stored
     with output:
-        output.write(serialized(executable) if _bits(executable(*inputs)) == expected else b"")
+        output.write(content if _bits(executable(*inputs)) == expected else b"")
     os._exit(0)
 
 
