@@ -197,7 +197,12 @@ def test_omni_optimizer_and_the_swarm_value_room_in_both_spaces():
 
 def test_a_nsga3_adds_reference_points_around_crowded_ones():
     lattice, n_added = simplex_lattice(3, 4), 0
-    adapted = jit(prepared("a_nsga3")[0].replace(weights=lattice)._adapted)
+    adapted = jit(
+        prepared("a_nsga3")[0]
+        .replace(weights=lattice)
+        .with_tables(Space(np.zeros(1), np.ones(1), 3))
+        ._adapted
+    )
     for _, f in map(candidates, range(SEEDS)):
         niche = np.array([plain.nearest_line(point, lattice) for point in f[:N]])
         added, in_use = adapted(

@@ -4,21 +4,24 @@ Jain and Deb, "An Evolutionary Many-Objective Optimization Algorithm Using Refer
 Sorting Approach, Part II: Handling Constraints and Extending to an Adaptive Approach".
 """
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxmoea._settings import table
 from jaxmoea.algorithms.framework.base import Context, Report
 from jaxmoea.algorithms.framework.decomposition import Decomposition
 from jaxmoea.kernels.decomposition.niching import fill_niches, retained_fronts
 from jaxmoea.kernels.geometry.association import associate_by_distance, squared_distance
 from jaxmoea.kernels.geometry.hyperplane import ON_AXIS, Hyperplane, first_hyperplane, move_hyperplane
 from jaxmoea.kernels.geometry.normalization import normalize
-from jaxmoea.kernels.order import count, minimum, true_indices
+from jaxmoea.kernels.order import count, true_indices
 from jaxmoea.kernels.solutions import Solutions, take
 from jaxmoea.variation.mating import shuffled_feasible_parents
 from jaxmoea.variation.operators import SBX, Crossover, crossover_setting
+from jaxmoea.variation.space import Space
 
 _SAME_POINT = 1e-4
 
@@ -34,10 +37,18 @@ class ANSGA3(Decomposition):
     """A-NSGA-III: NSGA-III that adds reference points around crowded ones, and drops those that nobody is near."""
 
     crossover: Crossover = crossover_setting(SBX(eta=30))
+    _simplex: Array = table()
 
     bytes_per_entry: ClassVar[int] = 2
     takes_any_order: ClassVar[bool] = True
     _one_slot_per_weight: ClassVar[bool] = False
+
+    def with_tables(self, space: Space) -> Self:
+        algorithm, m = super().with_tables(space), space.n_obj
+        weights = np.asarray(algorithm.weights)
+        between = ((weights[:, None] - weights) ** 2).sum(axis=-1)
+        spacing = np.sqrt(between.min(where=between > 0, initial=2) / 2)  # 1 / H for a lattice of H divisions
+        return algorithm.replace(_simplex=(spacing * (np.eye(m) - 1 / m)).astype(weights.dtype))
 
     def init(self, first: Solutions, context: Context) -> ANSGA3State:
         return ANSGA3State(
@@ -73,12 +84,7 @@ class ANSGA3(Decomposition):
         """A small simplex goes around each point with two or more members. Added points with none then go."""
         n, m = self.weights.shape
         crowded, exists = true_indices(count(counts & (niche == jnp.arange(2 * n)[:, None])) > 1, n // 2)
-        between = squared_distance(self.weights[:, None], self.weights[None])
-        divisions = jnp.sqrt(2 / minimum(minimum(between, between > 0)))  # of the lattice
-        # Not a product, which XLA would fuse with the sum outside a loop alone, and round differently.
-        new = (take(points, crowded)[:, None] + (jnp.eye(m, dtype=f.dtype) - 1 / m) / divisions).reshape(
-            -1, m
-        )
+        new = (take(points, crowded)[:, None] + self._simplex).reshape(-1, m)
         is_known = count((squared_distance(new[:, None], points[None]) < _SAME_POINT**2) & in_use) > 0
         is_new = jnp.repeat(exists, m) & (new.min(axis=1) > -1e-6) & ~is_known
         points, in_use = jnp.concatenate([points, jnp.maximum(new, 0)]), jnp.append(in_use, is_new)
