@@ -23,11 +23,12 @@ RAW = """adaw ccmo ctaea gmoead_agr maoea_igd maoea_scs moead_awa moead_dd moead
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_an_algorithm_on_raw_objectives_in_any_unit(name):
     algorithm = jm.get_algorithm(name, pop_size=28)
-    result = jm.run_batch(algorithm, SCALED, seeds=3, max_evals=3000, instances=UNITS)
-    f = np.asarray(result.f, float) / np.repeat(UNITS, 3)[:, None, None]
+    seeds = 30 if name == "maoea_igd" else 3  # its runs differ by a third
+    result = jm.run_batch(algorithm, SCALED, seeds=seeds, max_evals=3000, instances=UNITS)
+    f = np.asarray(result.f, float) / np.repeat(UNITS, seeds)[:, None, None]
     gaps = (
         jm.indicators.igd(f, DTLZ2.pareto_front(300), valid=np.asarray(result.valid))
-        .reshape(-1, 3)
+        .reshape(-1, seeds)
         .mean(axis=1)
     )
     assert gaps.max() < 1.4 * gaps[0], gaps

@@ -67,10 +67,11 @@ class MORingPSOSCD(Algorithm):
     def ask(self, state: MORingPSOSCDState, context: Context) -> tuple[Array, MORingPSOSCDState]:
         move_key, group_key = random.split(context.key)
         (lower, upper), own, shared = context.space.relaxed(), state.own.x[:, 0], state.shared.x[:, 0]
-        to_own, to_shared, redrawn = random.uniform(move_key, (3, *state.x.shape))
-        pull = self.acceleration * (to_own * (own - state.x) + to_shared * (shared - state.x))
+        draws = random.uniform(move_key, (3, *state.x.shape))
+        # A reduction, as XLA rounds a sum of two products in one way inside a loop, and in another outside.
+        pull = (self.acceleration * draws[:2] * (jnp.stack([own, shared]) - state.x)).sum(axis=0)
         velocity = jnp.clip(self.inertia * state.velocity + pull, (lower - upper) / 2, (upper - lower) / 2)
-        x, inwards = state.x + velocity, redrawn * (upper - lower) / 4
+        x, inwards = state.x + velocity, draws[2] * (upper - lower) / 4
         x = jnp.where(x < lower, lower + inwards, jnp.where(x > upper, upper - inwards, x))
         return vary_groups(group_key, x, own, shared, context.space), state._replace(velocity=velocity)
 
