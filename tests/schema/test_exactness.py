@@ -79,7 +79,7 @@ def test_a_traced_integer_is_the_one_that_is_shown(variable):
 
 
 @pytest.mark.long
-def test_so_it_is_in_a_fused_run_and_after_refine(fuse):
+def test_so_it_is_in_a_fused_run_and_after_refine(fuse, optimised):
     def model(n, b):
         return {"f": n * 1e-7 + b + n % 2, "g": 1 - n * 1e-7 + b + n % 2, "seen": n}
 

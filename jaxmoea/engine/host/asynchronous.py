@@ -205,7 +205,7 @@ class AsynchronousBlock(HostBlock):
         x, self.state = self._ask(Counters.of(self._n_asked, self.evals), state)
         self._n_asked += 1
         fields = {name: np.asarray(getattr(self.state.state, name))[0] for name in self._per_child()}
-        points = self._settled(x)[1][0, : self._n_due()]
+        points = self._settled(x)[1][0, : self._n_due(x.shape[1])]
         return [(point, {name: rows[at] for name, rows in fields.items()}) for at, point in enumerate(points)]
 
     def _latest(self) -> RunState:

@@ -234,9 +234,9 @@ class HostBlock(Block):
     def _n_children(self) -> int:
         return self._step_programs(self._like_state())[0].output[0].x.shape[1]
 
-    def _n_due(self) -> int:
-        """How many of them are evaluated."""
-        return self.request.algorithm._children_due(self.evals) or self._n_children()
+    def _n_due(self, n_children: int = 0) -> int:
+        """How many of them are evaluated. Their number, where it is known, saves a trace."""
+        return self.request.algorithm._children_due(self.evals) or n_children or self._n_children()
 
     def _per_child(self) -> tuple[str, ...]:
         return self.request.algorithm._per_child

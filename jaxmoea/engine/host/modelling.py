@@ -141,7 +141,7 @@ class Modelling(HostBlock):
         return 1 if self.request.asynchronous else self._n_due()
 
     @_while_modelled
-    def _n_due(self) -> int:
+    def _n_due(self, n_children: int = 0) -> int:
         return self.request.algorithm._children_due(0) or 1
 
     @_while_modelled

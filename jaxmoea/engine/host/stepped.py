@@ -182,7 +182,8 @@ class SteppedBlock(HostBlock):
         self.pending = {trial: x for trial, x in self.pending.items() if trial[1] not in completed}
 
     def _count(self, step: _Proposal) -> int:
-        due = step.x.shape[1] if step.asked is None else min(self._n_due(), step.x.shape[1])
+        width = step.x.shape[1]
+        due = width if step.asked is None else min(self._n_due(width), width)
         is_searching = step.asked is not None and not step.is_repeat
         end = min(self.budget, self.request.search_evals) if is_searching else self.budget
         return max(min(due, end - self.evals), 0)
