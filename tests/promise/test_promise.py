@@ -102,7 +102,7 @@ def test_what_is_shown_is_true(seed, tmp_path, monkeypatch):
 
     other, past = edited(case), front.to_dataframe() if case.jit else result.log
     if case.jit and not case.noisy:
-        with pytest.raises(ValueError, match="other variables, objectives or limits|but the problem has"):
+        with pytest.raises(ValueError, match=r"other variables, objectives or limits|but the problem has"):
             jm.refine(result, other.problem(), steps=5)
     if not case.jit:
         check_result(other, jm.minimize(other.problem(), algorithm, max_evals=120, checkpoint="state"))
